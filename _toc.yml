@@ -1,0 +1,24 @@
+format: jb-book
+root: chapters/start/index
+parts:
+  - caption: Start
+    chapters:
+      - file: chapters/start/quickstart
+      - file: chapters/start/notation
+      - file: chapters/start/importance-sampling
+  - caption: Optimal projection
+    chapters:
+      - file: chapters/projection/theory
+      - file: chapters/projection/proofs
+      - file: chapters/projection/framework
+      - file: chapters/projection/linear
+      - file: chapters/projection/parabola
+      - file: chapters/projection/banana
+      - file: chapters/projection/portfolio
+      - file: chapters/projection/asian
+      - file: chapters/projection/lessons
+  - caption: Reference
+    chapters:
+      - file: chapters/reference/api
+      - file: chapters/reference/errata
+      - file: chapters/reference/bibliography

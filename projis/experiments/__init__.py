@@ -1,0 +1,1 @@
+"""The experimental protocols of the book, one module for each."""

@@ -1,0 +1,54 @@
+"""One look for every figure: the Okabe–Ito palette, and a marker for each colour."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
+ORANGE, SKY, PINK, GREY = "#E69F00", "#56B4E9", "#CC79A7", "#808080"
+MARKERS = {BLACK: ".", RED: "s", BLUE: "o", GREEN: "^", ORANGE: "v", SKY: "D", PINK: "P", GREY: "x"}
+#: A method keeps its colour throughout the book.
+COLOURS = {
+    "exact": BLACK,
+    "full": RED,
+    "opt": SKY,
+    "mean": ORANGE,
+    "opt+d": BLUE,
+    "mean+d": GREEN,
+    "vMFN": PINK,
+    "projected": BLUE,
+    "diagonal": PINK,
+    "plain Monte Carlo": GREY,
+    "projis": BLUE,
+}
+
+
+def panels(count: int = 1, height: float = 3.2) -> Any:
+    """A new figure with ``count`` panels side by side: the axes, or a list of them."""
+    width = 5.8 if count == 1 else 2.6 * count + 2.6
+    _, axes = plt.subplots(1, count, figsize=(width, height), dpi=130, layout="constrained")
+    for ax in [axes] if count == 1 else axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.2)
+        ax.set_axisbelow(True)
+        ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PINK, SKY])
+    return axes if count == 1 else list(axes)
+
+
+def curves(
+    x: ArrayLike, series: Mapping[str, ArrayLike], ax: Axes | None = None, **settings: Any
+) -> Axes:
+    """Draw one labelled curve for each series. ``settings`` go to ``Axes.set``."""
+    ax = ax or panels()
+    taken = {COLOURS.get(label) for label in series}
+    spare = (c for c in (BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK) if c not in taken)
+    for label, y in series.items():
+        colour = COLOURS.get(label) or next(spare)
+        ax.plot(x, y, color=colour, marker=MARKERS[colour], markersize=4, lw=1.3, label=label)
+    ax.set(**settings)
+    if len(series) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
