@@ -139,4 +139,5 @@ def project_on_mean(cov: ArrayLike, mean: ArrayLike) -> Projection:
     mean = np.asarray(mean, dtype=float)
     if not mean.any():
         raise ValueError("The mean is zero, so it gives no direction. Use project(cov) instead.")
+    mean = mean / abs(mean).max()  # the square of a tiny mean would underflow
     return project_on(cov, mean[:, None] / np.linalg.norm(mean))

@@ -8,8 +8,11 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 SCRIPT = """
 import importlib, pkgutil, sys
-for name in ["IPython", "jupytext", "myst_nb", "sphinx", "pytest", "distributed"]:
-    sys.modules[name] = None
+class WithoutExtras:
+    def find_spec(name, path, target=None):
+        if name in ["IPython", "jupytext", "myst_nb", "sphinx", "pytest", "distributed"]:
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, WithoutExtras)
 sys.path.insert(0, "site")
 import projis
 assert "matplotlib" not in sys.modules
