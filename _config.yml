@@ -39,6 +39,7 @@ sphinx:
     napoleon_use_rtype: false
     napoleon_use_ivar: true
     nitpick_ignore_regex: [["py:(class|obj)", ".*"]]  # types in docstrings are prose
+    suppress_warnings: [mystnb.unknown_mime_type]  # the numbers that tables emit for the tests
     nb_merge_streams: true
     nb_execution_raise_on_error: true
     myst_heading_anchors: 0

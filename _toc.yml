@@ -17,6 +17,14 @@ parts:
       - file: chapters/projection/portfolio
       - file: chapters/projection/asian
       - file: chapters/projection/lessons
+  - caption: Cross-entropy in high dimension
+    chapters:
+      - file: chapters/cross-entropy/efficiency
+      - file: chapters/cross-entropy/proofs
+      - file: chapters/cross-entropy/experiments
+  - caption: Integrals over a box
+    chapters:
+      - file: chapters/boxes/truncated-mixtures
   - caption: Reference
     chapters:
       - file: chapters/reference/api

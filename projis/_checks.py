@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-FloatArray: TypeAlias = NDArray[np.float64]
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
 #: Anything ``numpy.random.default_rng`` takes.
 Seed: TypeAlias = Any
 #: Maps an array of shape (points, n) to one number per point.
@@ -50,3 +52,22 @@ def symmetric(matrix: ArrayLike, name: str) -> FloatArray:
     if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
         raise ValueError(f"{name} must be symmetric, but it differs from its transpose.")
     return matrix
+
+
+def box(bounds: Any) -> FloatArray:
+    """Return ``bounds`` as an array of finite, increasing (low, high) rows."""
+    if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    try:
+        array = np.asarray(bounds, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 2 or array.shape[1] != 2 or not len(array):
+        raise ValueError(
+            f"bounds must hold one (low, high) pair per coordinate, like [(0, 1)]; got {bounds!r}."
+        )
+    for i, (low, high) in enumerate(array):
+        if not -np.inf < low < high < np.inf:
+            fault = "reversed" if low > high else "empty" if low == high else "not finite"
+            raise ValueError(f"bounds[{i}] = ({low:g}, {high:g}) is {fault}; need low < high.")
+    return array

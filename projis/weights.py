@@ -55,3 +55,10 @@ class Weights:
     def effective_size(self) -> float:
         """(Σw)² / Σw²: the number of points for equal weights, 1 after a collapse."""
         return float(1 / np.square(self.normalised).sum())
+
+
+def _log_sum(terms: FloatArray) -> FloatArray:
+    """``logsumexp`` over the first axis, several times faster than SciPy's in inner loops."""
+    top = np.maximum(terms.max(axis=0), np.finfo(float).min)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(terms - top).sum(axis=0))

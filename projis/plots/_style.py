@@ -23,6 +23,10 @@ COLOURS = {
     "diagonal": PINK,
     "plain Monte Carlo": GREY,
     "projis": BLUE,
+    "uniform": GREY,
+    "one Gaussian": RED,
+    "mixture": GREEN,
+    "truncated": BLUE,
 }
 
 

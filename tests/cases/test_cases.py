@@ -94,3 +94,20 @@ def test_a_custom_case_matches_the_closed_form():
 def test_a_bad_integrand_is_named(phi, message):
     with pytest.raises(ValueError, match=message):
         cases.from_function(phi, 3)
+
+
+@pytest.mark.parametrize(
+    ("cut", "values"),
+    [(False, [5.3620138153, 68.7268825571]), (True, [3.7962491508, 66.3915258326])],
+)
+def test_muller_brown_integrals(cut, values):
+    landscape = cases.muller_brown(cut=cut)
+    assert [landscape.log_integral(beta) for beta in (0.05, 0.5)] == pytest.approx(values, abs=1e-8)
+
+
+@pytest.mark.parametrize("landscape", [cases.muller_brown(), cases.double_well(3)])
+def test_minima_and_hessians_describe_the_energy(landscape):
+    steps = 1e-5 * np.random.default_rng(0).normal(size=(5, len(landscape.bounds)))
+    for point, hessian in zip(landscape.minima, landscape.hessians, strict=True):
+        rise = landscape.energy(point + steps) - landscape.energy(point[None])
+        assert rise == pytest.approx(np.einsum("pi,ij,pj->p", steps, hessian, steps) / 2, rel=1e-3)

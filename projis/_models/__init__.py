@@ -1,0 +1,1 @@
+"""Users' models: their inputs, their evaluation, and checkpoints."""
