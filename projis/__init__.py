@@ -2,8 +2,24 @@
 
 from projis._box.integral import integrate
 from projis._estimate import Estimate, ReliabilityWarning
+from projis._estimators import expectation, probability
+from projis._models.checkpoint import CheckpointError
+from projis._models.inputs import Inputs
+from projis._models.marginals import marginal
 from projis._models.outputs import ModelError
 from projis.projection import ell, project
 
 __version__ = "1.0.0"
-__all__ = ["Estimate", "ModelError", "ReliabilityWarning", "ell", "integrate", "project"]
+__all__ = [
+    "CheckpointError",
+    "Estimate",
+    "Inputs",
+    "ModelError",
+    "ReliabilityWarning",
+    "ell",
+    "expectation",
+    "integrate",
+    "marginal",
+    "probability",
+    "project",
+]

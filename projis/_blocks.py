@@ -10,8 +10,10 @@ from projis._checks import FloatArray
 
 #: Fewer blocks make the t-interval fragile; more waste the evenness of a long Sobol sequence.
 LEAST_BLOCKS = 12
-#: Pareto shapes above this make averages converge too slowly (Vehtari et al., 2022).
-HEAVY_TAIL = 0.7
+#: The variance is infinite above a Pareto shape of 1/2, which is estimated to about 0.1.
+HEAVY_TAIL = 0.4
+#: The tail matters only if the effective share of the contributing points is below this.
+UNEVEN = 0.25
 #: An interval needs this many effective points, and no larger relative standard error.
 LEAST_EFFECTIVE, MOST_ERROR = 40, 0.25
 
@@ -71,18 +73,16 @@ def average(
     if not sizes.any():
         return Average(0.0, 0.0, 0.0, 0.0, 0.0, ("No point of the final sample contributed.",))
     blocks = (signs * sizes).mean(axis=1)
-    if control is not None and abs(control[0] - log_scale - np.log(sizes.mean())) < 1:
-        blocks += np.exp(control[0] - log_scale) * control[1]  # useless if the unit is far off
+    if control is not None:
+        blocks += np.exp(min(control[0] - log_scale, 300)) * control[1]
     # The floor is the rounding error of the log-weights, which no number of blocks reveals.
     rounding = 1e-15 * (10 + abs(log_scale)) * sizes.mean()
     mean, stderr = blocks.mean(), np.hypot(blocks.std(ddof=1) / np.sqrt(len(blocks)), rounding)
     half = stats.t.ppf(0.975, len(blocks) - 1) * stderr
     effective, shape = sizes.sum() ** 2 / np.square(sizes).sum(), pareto_shape(sizes[sizes > 0])
-    # A heavy tail matters when its largest term is what the error bar is made of.
-    dominant = (sizes.max() - sizes.mean()) / sizes.size > 0.7 * stderr
     doubts = []
     if effective < LEAST_EFFECTIVE or stderr > MOST_ERROR * sizes.mean():
         doubts.append(f"The estimate rests on only {effective:.0f} effective points.")
-    elif shape > HEAVY_TAIL and dominant and effective < 0.25 * np.count_nonzero(sizes):
+    elif shape > HEAVY_TAIL and effective < UNEVEN * np.count_nonzero(sizes):
         doubts.append(f"The weights have a heavy tail (Pareto shape {shape:.2f}).")
     return Average(log_scale, mean, stderr, mean - half, mean + half, tuple(doubts))

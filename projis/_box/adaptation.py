@@ -9,7 +9,7 @@ from projis._blocks import sobol
 from projis._box.parts import Component, Uniform
 from projis._box.wells import Well
 from projis._checks import FloatArray, Indices, PointFunction
-from projis.densities._fitting import allocate, fit_mixture
+from projis.densities._fitting import allocate, fit_fringe, fit_mixture
 from projis.weights import Weights, _log_sum
 
 #: Adaptation ends early once the weights of a round have this effective share.
@@ -97,7 +97,10 @@ class Learner:
                     fit = fit_mixture(
                         self.x[mine], weights[mine], cov, max(12 // len(covs), 2), rng
                     )
+                    fringe = fit_fringe(self.x[mine], weights[mine], fit, cov, rng)
                     fitted += map(Component.from_gaussian, fit.means, 1.1 * fit.covs)
+                    if len(fit.weights) > 2:  # a curved well, whose ends need following
+                        fitted += map(Component.from_gaussian, fringe.means, 2 * fringe.covs)
             parts, least = defended(laplace + fitted)
             log_parts = np.array([part.logpdf(self.x) for part in parts])
             shares = allocate(log_parts, -2 * self.energies - pooled, least)

@@ -10,6 +10,8 @@ POINTS = 800
 EM_STEPS = 10
 #: A further component must raise the average log-density by this much beyond its penalty.
 LEAST_GAIN = 0.02
+#: The fringe reaches to where the log-density of the core is this far below its average.
+FRINGE_DEPTH = 8.0
 
 
 def thin(weights: FloatArray, size: int, rng: np.random.Generator) -> tuple[Indices, FloatArray]:
@@ -79,6 +81,15 @@ def fit_mixture(
         if misses == 2:
             break
     return best[1]
+
+
+def fit_fringe(
+    x: FloatArray, weights: FloatArray, core: Mixture, prior: FloatArray, rng: np.random.Generator
+) -> Mixture:
+    """A mixture for the points that ``core`` covers worst, where the largest weights arise."""
+    log_core = core.logpdf(x)
+    depth = np.clip(np.average(log_core, weights=weights) - log_core, 0, FRINGE_DEPTH)
+    return fit_mixture(x, weights * np.expm1(depth) + 1e-9 * weights, prior, 6, rng)
 
 
 def allocate(log_densities: FloatArray, log_squares: FloatArray, least: FloatArray) -> FloatArray:

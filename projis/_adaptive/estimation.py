@@ -1,0 +1,79 @@
+"""The whole method: learn, then estimate from fresh points, or fall back."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from projis._adaptive.evidence import Evidence
+from projis._adaptive.fallback import by_subsets
+from projis._adaptive.final import by_importance
+from projis._adaptive.learning import Learner
+from projis._adaptive.plan import Plan
+from projis._adaptive.pool import Pool
+from projis._adaptive.proposal import Proposal
+from projis._adaptive.target import Event, Mean, Target
+from projis._blocks import Average
+from projis._models.evaluation import Evaluator
+
+
+def estimate(
+    model: Evaluator,
+    target: Target,
+    plan: Plan,
+    budget: int,
+    rtol: float | None,
+    rng: np.random.Generator,
+) -> tuple[Average, dict[str, Any]]:
+    """The average, and the fields of an Estimate that say what was learned."""
+    model.announce("stage 1")
+    x = rng.standard_normal((plan.first(model.has_gradient), plan.n))
+    pool = Pool(x, y := model(x))
+    if isinstance(target, Mean):
+        target = replace(target, offset=float(np.quantile(target.scores(y), 0.5, method="lower")))
+    elif target.inside(y).mean() > 0.5:
+        target = target.complement()
+    learner = Learner(model, target, pool, plan, rng)
+    evidence = Evidence(model.inputs, np.random.default_rng(rng.integers(2**63)))
+    learner.run()
+    evidence.found["levels"] = tuple(learner.levels)
+
+    def precise(average: Average) -> bool:
+        shifted = _shifted(average, target)
+        return bool(rtol and not average.doubts and shifted.stderr <= rtol * abs(shifted.mean))
+
+    proposal, plain, average = learner.proposal, Proposal.plain(plan.n), None
+    if proposal is not None and plan.use_fallback:
+        rival = min(learner.relative_variance(plain), _subset_variance(learner))
+        proposal = proposal if learner.relative_variance(proposal) <= rival else None
+    if proposal is None and isinstance(target, Event) and plan.use_fallback:
+        average = by_subsets(learner, target, budget, precise, evidence)
+    if average is None:
+        average = by_importance(
+            learner, proposal or plain, budget, precise if rtol else None, evidence
+        )
+    return _shifted(average, target), evidence.details()
+
+
+def _subset_variance(learner: Learner) -> float:
+    """The relative variance per call at which subset simulation becomes the safer choice."""
+    if not isinstance(learner.target, Event):
+        return np.inf
+    decades = -special.logsumexp(learner.weighted()[1]) / np.log(10)
+    return float(max(5 * decades**2, 10))
+
+
+def _shifted(average: Average, target: Target) -> Average:
+    """Add the offset, and keep a probability between 0 and 1."""
+    if target.offset:
+        unit = np.exp(average.log_scale)
+        mean, low, high = (
+            target.offset + unit * v for v in (average.mean, average.low, average.high)
+        )
+        average = Average(0.0, mean, unit * average.stderr, low, high, average.doubts)
+    if isinstance(target, Event):
+        top = np.exp(-max(average.log_scale, -700))
+        mean, low, high = np.clip([average.mean, average.low, average.high], 0, top) + 0.0
+        average = replace(average, mean=mean, low=low, high=high)
+    return average

@@ -1,0 +1,112 @@
+"""What the surrogate expects a point to contribute, allowing for its own noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from projis._adaptive.proposal import Proposal
+from projis._adaptive.surrogate import Surrogate
+from projis._adaptive.target import Event, Target
+from projis._checks import FloatArray
+from projis.densities import standard_logpdf
+from projis.weights import Weights
+
+NODES, NODE_WEIGHTS = special.roots_hermitenorm(7)
+#: For each block, the control variate is integrated with this many times as many free points.
+FREE = 8
+#: Its terms are capped at this multiple of the estimate, lest a wild forecast add noise.
+CAP = 15
+#: The misplaced points that measure the noise at an edge, and how much a fit flatters its own.
+MISPLACED, OPTIMISM = 30, 1.1
+#: The share of a predictable contribution's variance that Sobol points and the control remove.
+REMOVED = 0.75
+#: A sharp surrogate is less sharp in places: with this chance, its noise is that much larger.
+BLURRED, BLUR, SHARP = 0.02, 3.0, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """``contributions`` holds those of the fitted points, in units of ``exp(log_unit)``."""
+
+    surrogate: Surrogate
+    contributions: FloatArray
+    log_unit: float
+    #: The estimate so far of the mean absolute contribution, in the same units.
+    total: float
+    #: For an event, the surrogate's value at which it begins.
+    edge: float | None
+
+    @classmethod
+    def of(
+        cls,
+        surrogate: Surrogate,
+        target: Target,
+        y: FloatArray,
+        log_sizes: FloatArray,
+        log_weights: FloatArray,
+    ) -> "Forecast":
+        """From the fitted points' outputs and sizes, and the weights of those that contribute."""
+        counted = log_sizes > -np.inf
+        log_unit = float(Weights(log_weights).normalised @ log_sizes[counted])
+        total = np.exp(special.logsumexp(log_weights) - log_unit)
+        contributions = target.signs(y) * np.exp(np.minimum(log_sizes - log_unit, 100))
+        edge = None
+        if isinstance(target, Event):  # it lies somewhere between two neighbouring points
+            first = surrogate.marks[counted].min()
+            gap = first - surrogate.marks[~counted].max(initial=surrogate.marks.min())
+            edge = first - gap / 2
+            noise = _local_noise(surrogate, np.where(counted, 1, -1) * (surrogate.values - edge))
+            surrogate = replace(surrogate, noise=float(np.hypot(noise, gap / 3)))
+        return cls(surrogate, contributions, log_unit, total, edge)
+
+    def _moment(self, values: FloatArray, power: int) -> FloatArray:
+        marks = self.surrogate.marks
+        order, blurred = np.argsort(marks), values + self.surrogate.noise * NODES[:, None]
+        # Interpolating on this scale suits outputs that grow exponentially, of either sign.
+        table = np.sinh(np.interp(blurred, marks[order], np.arcsinh(self.contributions[order])))
+        return NODE_WEIGHTS @ table**power / NODE_WEIGHTS.sum()
+
+    def log_mean_square(self, values: FloatArray) -> FloatArray:
+        """The log of the expected squared contribution, given the surrogate's values."""
+        if self.edge is not None:
+            return special.log_ndtr((values - self.edge) / self.surrogate.noise)
+        return np.log(self._moment(values, 2) + 1e-300)
+
+    def log_wish(self, coordinates: FloatArray, final: bool) -> FloatArray:
+        """log(g / f), up to a constant, for the g of least variance that the frame allows."""
+        values = self.surrogate.in_frame(coordinates)
+        log_square = self.log_mean_square(values)
+        if self.edge is not None and final:
+            if self.surrogate.noise < SHARP:
+                blurred = self.log_mean_square(self.edge + (values - self.edge) / BLUR)
+                log_square = np.logaddexp(log_square, np.log(BLURRED) + blurred) - np.log1p(BLURRED)
+            log_square += np.log1p(-REMOVED * np.exp(log_square))
+        return log_square / 2
+
+    def _estimate(self, proposal: Proposal, coordinates: FloatArray) -> float:
+        assert proposal.mixture is not None
+        values = self.surrogate.in_frame(coordinates)
+        if self.edge is None:
+            expected = self._moment(values, 1)
+        else:
+            sign = np.sign(self.contributions.sum())
+            expected = sign * special.ndtr((values - self.edge) / self.surrogate.noise)
+        ratios = np.exp(standard_logpdf(coordinates) - proposal.mixture.logpdf(coordinates))
+        return float(np.mean(np.clip(expected * ratios, -CAP * self.total, CAP * self.total)))
+
+    def control(self, proposal: Proposal, block: FloatArray, rng: np.random.Generator) -> float:
+        """A number of mean zero: the forecast's integral from free points, minus from ``block``."""
+        free = proposal.coordinates(FREE * len(block), rng)
+        return self._estimate(proposal, free) - self._estimate(
+            proposal, proposal.frame.reduce(block)
+        )
+
+
+def _local_noise(surrogate: Surrogate, margins: FloatArray) -> float:
+    """The noise at the edge itself, if enough points lie on its wrong side to measure it."""
+    if np.sum(margins < 0) < MISPLACED:
+        return surrogate.noise
+    trials = surrogate.noise * np.geomspace(0.5, 1, 12)
+    likelihoods = np.log(special.ndtr(OPTIMISM * margins / trials[:, None]) + 1e-4).sum(axis=1)
+    return float(trials[np.argmax(likelihoods)])

@@ -1,0 +1,51 @@
+"""What the contributing points say about directions, without any regression.
+
+A direction can matter little to the output overall, and much to the event. The regression
+overlooks such a direction; the mean and variance of the papers do not.
+"""
+
+import numpy as np
+from scipy import special
+
+from projis._adaptive import scouting
+from projis._checks import FloatArray
+from projis.projection import ell
+from projis.weights import Weights
+
+#: The chance that pure noise passes for a drift.
+FALSE_ALARM = 1e-3
+#: A direction matters if fitting it saves this much, and this much times the effective size.
+LEAST_GAIN, LEAST_EVIDENCE = 0.4, 12.0
+
+
+def hints(known: FloatArray, x: FloatArray, weights: Weights) -> list[FloatArray]:
+    """Across ``known``: the weighted mean, and the axis of the largest variance."""
+    if known.shape[1] == len(known):
+        return []
+    shares = weights.normalised
+    mean, heavy = shares @ x, np.argsort(-shares)[:100]
+    axis = scouting.leads(known, x[heavy] * np.sqrt(shares[heavy, None]))[1]
+    return [mean - known @ (mean @ known), axis]
+
+
+def drift(spanned: FloatArray, hits: FloatArray) -> list[FloatArray]:
+    """The mean of ``hits`` across the columns of ``spanned``, if chance cannot explain it."""
+    across = len(spanned) - spanned.shape[1]
+    if across < 1 or len(hits) < 2:
+        return []
+    basis = np.linalg.qr(spanned)[0]
+    hits = hits - hits @ basis @ basis.T
+    mean = hits.mean(axis=0)
+    noise = hits.var(axis=0, ddof=1).sum() / across / len(hits)
+    clear = mean @ mean > max(
+        noise * special.chdtri(across, FALSE_ALARM), noise * across + LEAST_GAIN
+    )
+    return [mean] if clear else []
+
+
+def matters(direction: FloatArray, x: FloatArray, weights: Weights) -> bool:
+    """Whether the weighted points clearly differ from f along a unit ``direction``."""
+    z, shares = x @ direction, weights.normalised
+    mean = shares @ z
+    gain = mean**2 + ell(np.maximum(shares @ (z - mean) ** 2, 0.1))
+    return bool(gain > max(LEAST_GAIN, LEAST_EVIDENCE / weights.effective_size))

@@ -1,0 +1,37 @@
+"""How a budget is divided."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+def least_budget(n: int) -> int:
+    """Room for a few stages and a final sample. Beyond 100 inputs, other methods take over."""
+    return 200 + 3 * min(n, 100)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stage sizes for a budget, and switches with which the book shows what each idea buys.
+
+    A resumed run keeps the plan it began with, so that it meets the same points again.
+    """
+
+    budget: int
+    n: int
+    rtol: float | None = None
+    use_surrogate: bool = True
+    use_control: bool = True
+    use_scouts: bool = True
+    use_fallback: bool = True
+
+    @property
+    def stage(self) -> int:
+        """Points in a stage. Beyond 10,000 calls, learning takes a falling share."""
+        share = 0.055 if self.budget >= 3000 else 1 / 14
+        return max(int(share * min(self.budget, np.sqrt(10_000 * self.budget))), 24)
+
+    def first(self, gradient: bool) -> int:
+        """Plain points to start with: enough for a regression on n inputs, if affordable."""
+        wanted = 0 if gradient else min(8 * self.n, max(self.budget // 7, 2 * self.n))
+        return max(3 * self.stage // 2, wanted if wanted <= 0.3 * self.budget else 0)

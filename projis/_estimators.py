@@ -1,0 +1,207 @@
+"""``probability`` and ``expectation``: the user's arguments, checked and put to work."""
+
+import numbers
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from projis._adaptive.estimation import estimate
+from projis._adaptive.plan import Plan, least_budget
+from projis._adaptive.target import Event, Mean, Target
+from projis._blocks import Average
+from projis._checks import Seed, count, positive
+from projis._estimate import Estimate, report
+from projis._models import resume
+from projis._models.checkpoint import Checkpoint
+from projis._models.evaluation import Evaluator
+from projis._models.inputs import Inputs
+
+
+def probability(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    budget: int = 10_000,
+    rtol: float | None = None,
+    rng: Seed = None,
+    gradient: Callable[..., Any] | None = None,
+    vectorized: bool = True,
+    workers: int | Executor = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: str = "raise",
+    progress: bool | None = None,
+) -> Estimate:
+    """The probability that a model's output passes a threshold, however small it is.
+
+    Parameters
+    ----------
+    model : callable
+        Returns one number for each point. It gets an array of shape (points, n), or for named
+        inputs a column for each as keyword arguments.
+    inputs : int, list, dict or Inputs
+        That many standard normals; or SciPy distributions and constants.
+    above, below : float
+        Give one: the event is ``output > above``, or ``output <= below``.
+    budget : int
+        The most points to evaluate, learning included.
+    rtol : float, optional
+        Stop sooner, once the relative standard error is this small.
+    rng : optional
+        A seed or a generator. The same seed gives the same answer.
+    gradient : callable, optional
+        Called like ``model``; returns shape (points, n), or a dict of columns. It is called on
+        up to 64 evaluated points a stage, outside the budget. Needed when n nears budget / 5.
+    vectorized : bool
+        If False, ``model`` gets one point at a time: a vector, or floats as keyword arguments.
+    workers : int or concurrent.futures.Executor
+        A number of processes (-1 for one a core), or an executor, which is left running.
+    checkpoint : path, optional
+        A file that keeps every finished evaluation. Repeat the call to resume, or raise the
+        budget to go further. A change to the model itself cannot be detected.
+    on_error : {"raise", "fail", "safe"}
+        What an exception or a NaN does: stop the run, or count the point as inside the event
+        ("fail") or outside it ("safe"). The result reports the probability of such points.
+    progress : bool, optional
+        Whether to show a bar. By default one appears after a second, in a terminal or notebook.
+
+    Returns
+    -------
+    Estimate
+        If its ``reliable`` is False, a :class:`ReliabilityWarning` says why.
+
+    Raises
+    ------
+    ModelError
+        If the model raises, or returns NaN or the wrong shape.
+    CheckpointError
+        If the checkpoint is damaged, in use, unwritable, or from another question.
+
+    Examples
+    --------
+    >>> result = probability(lambda x: x.sum(axis=1) / 10, 100, above=3.0, rng=0)
+    >>> print(f"{result.reliability_index:.2f}", result.reliable)
+    3.00 True
+    """
+    if (above is None) == (below is None):
+        raise TypeError("Give exactly one of above= and below=.")
+    side, threshold = ("above", above) if below is None else ("below", below)
+    if threshold is None or np.ndim(threshold) or isinstance(threshold, str) or np.isnan(threshold):
+        raise ValueError(f"{side} must be a single number, got {threshold!r}.")
+    if on_error not in ("raise", "fail", "failed", "safe"):
+        raise ValueError(f'on_error must be "raise", "fail" or "safe", got {on_error!r}.')
+    event = Event(float(threshold), side == "above", errors_inside=on_error.startswith("fail"))
+    average, notes, details = _run(
+        model, inputs, event, ["probability", side, event.threshold], budget, rtol, rng, checkpoint,
+        gradient=gradient, vectorized=vectorized, workers=workers, progress=progress,
+        counted_as=None if on_error == "raise" else "failed" if event.errors_inside else "safe",
+    )  # fmt: skip
+    advice = "Try a larger budget, or an output that changes gradually on the way to the event."
+    return report(average, advice, notes, kind="probability", **details)
+
+
+def expectation(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    budget: int = 10_000,
+    rtol: float | None = None,
+    rng: Seed = None,
+    gradient: Callable[..., Any] | None = None,
+    vectorized: bool = True,
+    workers: int | Executor = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: str | float = "raise",
+    progress: bool | None = None,
+) -> Estimate:
+    """The mean of a model's output, which may be of either sign, and mostly zero.
+
+    The other arguments, the result and the errors are those of :func:`probability`.
+
+    Parameters
+    ----------
+    on_error : "raise" or float
+        What an exception, a NaN or an infinite output does: stop the run, or count as this
+        output. "safe" stands for 0.
+
+    Examples
+    --------
+    >>> result = expectation(lambda x: np.exp(x.sum(axis=1) / 5), 100, rng=0)
+    >>> print(f"{result.value:.1f} {np.exp(2):.1f}")
+    7.4 7.4
+    """
+    substitute = 0.0 if on_error in ("raise", "safe") else on_error
+    if not (isinstance(substitute, numbers.Real) and np.isfinite(substitute)):
+        raise ValueError(
+            f'on_error must be "raise" or the output that such points count as, got {on_error!r}.'
+        )
+    average, notes, details = _run(
+        model, inputs, Mean(float(substitute)), ["expectation"], budget, rtol, rng, checkpoint,
+        gradient=gradient, vectorized=vectorized, workers=workers, progress=progress,
+        counted_as=None if on_error == "raise" else f"{float(substitute):g}",
+    )  # fmt: skip
+    advice = "Try a larger budget, and check that the output has a finite variance."
+    return report(average, advice, notes, kind="expectation", **details)
+
+
+def _run(
+    model: Callable[..., Any],
+    inputs: Any,
+    target: Target,
+    question: list[Any],
+    budget: int,
+    rtol: float | None,
+    rng: Seed,
+    path: str | os.PathLike[str] | None,
+    counted_as: str | None,
+    **options: Any,
+) -> tuple[Average, tuple[str, ...], dict[str, Any]]:
+    for name, function in ("model", model), ("gradient", options["gradient"] or model):
+        if not callable(function):
+            raise TypeError(f"{name} must be a function, got {function!r:.80}.")
+    inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    budget, rtol = count(budget, "budget", 0), None if rtol is None else positive(rtol, "rtol")
+    if budget < (least := least_budget(inputs.dimension)):
+        raise ValueError(
+            f"A budget of {budget} is too small to learn anything about {inputs.dimension} "
+            f"input(s). The least that would do is budget={least}."
+        )
+    seed = int(np.random.default_rng(rng).integers(2**53))
+    settings: dict[str, Any] = {"seed": seed, "budget": budget, "rtol": rtol}
+    checkpoint, notes = None, []
+    with ExitStack() as stack:
+        if path is not None:
+            settings |= {"question": question, "inputs": resume.fingerprint(inputs)}
+            checkpoint = stack.enter_context(closing(Checkpoint(path, settings)))
+            # A generator has moved on since the first call, so it cannot give that seed again.
+            moving = np.random.Generator | np.random.BitGenerator | np.random.RandomState | None
+            resume.check(checkpoint, settings, seeded=not isinstance(rng, moving))
+            settings = checkpoint.settings
+        evaluator = Evaluator(
+            model, inputs, budget, checkpoint=checkpoint, tolerant=counted_as is not None,
+            finite=isinstance(target, Mean), **options,
+        )  # fmt: skip
+        stack.enter_context(evaluator)
+        plan = Plan(settings["budget"], inputs.dimension, settings["rtol"])
+        generator = np.random.default_rng(settings["seed"])
+        average, details = estimate(evaluator, target, plan, budget, rtol, generator)
+    details |= {"calls": evaluator.calls, "error_count": evaluator.faults}
+    if evaluator.faults:
+        notes.append(
+            f"{evaluator.faults:,} evaluation(s) went wrong and count as {counted_as}; such points "
+            f"have a probability of about {details['error_probability']:.2g}. "
+            f"The first {evaluator.first_fault}."
+        )
+    if checkpoint is not None and checkpoint.unmatched:
+        notes.append(
+            f"{checkpoint.unmatched:,} stored evaluations were not on this run's path, as happens "
+            "with other options, versions or hardware. They are kept, but were not used."
+        )
+    if rtol and average.stderr > rtol * abs(average.mean):
+        notes.append(f"The budget ran out before the relative error reached rtol={rtol:g}.")
+    return average, tuple(notes), details
