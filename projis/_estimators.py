@@ -56,7 +56,8 @@ def probability(
         A seed or a generator. The same seed gives the same answer.
     gradient : callable, optional
         Called like ``model``; returns shape (points, n), or a dict of columns. It is called on
-        up to 64 evaluated points a stage, outside the budget. Needed when n nears budget / 5.
+        up to 64 evaluated points a stage, outside the budget. It matters once n exceeds
+        about a seventh of the budget.
     vectorized : bool
         If False, ``model`` gets one point at a time: a vector, or floats as keyword arguments.
     workers : int or concurrent.futures.Executor
@@ -187,7 +188,7 @@ def _run(
             finite=isinstance(target, Mean), **options,
         )  # fmt: skip
         stack.enter_context(evaluator)
-        plan = Plan(settings["budget"], inputs.dimension, settings["rtol"])
+        plan = Plan.of(settings["budget"], inputs.dimension, settings["rtol"])
         generator = np.random.default_rng(settings["seed"])
         average, details = estimate(evaluator, target, plan, budget, rtol, generator)
     details |= {"calls": evaluator.calls, "error_count": evaluator.faults}

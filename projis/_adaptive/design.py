@@ -56,6 +56,7 @@ def design(
     log_wish: Callable[[FloatArray], FloatArray] | None,
     phase: Phase,
     rng: np.random.Generator,
+    real_share: float = REAL_SHARE,
 ) -> Proposal:
     """A mixture in ``frame`` that covers the weighted points and the surrogate's target.
 
@@ -69,7 +70,7 @@ def design(
     core = fit_mixture(real, weights, identity, 4 if log_wish else 8, rng)
     z, log_target = real, core.logpdf(real)
     if log_wish is not None:
-        share = REAL_SHARE * seen.effective_size / (seen.effective_size + 30)
+        share = real_share * seen.effective_size / (seen.effective_size + 40 * (1 - real_share))
         # The real points follow f × wish². Those that surprise the surrogate count for more.
         wishes = log_wish(real)
         boosted = Weights(log_weights - np.maximum(wishes, wishes.max() - 2.5)).normalised

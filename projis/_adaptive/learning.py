@@ -222,7 +222,18 @@ class Learner:
         assert self.forecast is not None
         wish = partial(self.forecast.log_wish, final=final) if self.plan.use_surrogate else None
         stage: Phase = "final" if final else "arrived" if self.arrived else "climbing"
-        return design(self.forecast.surrogate.frame, *self.weighted(), wish, stage, self.rng)
+        build = partial(
+            design, self.forecast.surrogate.frame, *self.weighted(), wish, stage, self.rng
+        )
+        proposal = build()
+        if final and self.relative_variance(proposal) > 1 + 1.5 * min(
+            self.history.variances, default=0
+        ):
+            # Worse than a mere stage: the surrogate may have gone astray, so lean on real points.
+            rival = build(real_share=0.85)
+            if self.relative_variance(rival) < 0.6 * self.relative_variance(proposal):
+                return rival
+        return proposal
 
     def _break_plateau(self) -> bool:
         """Scout ever further for any output above the plateau."""

@@ -25,6 +25,11 @@ class Plan:
     use_scouts: bool = True
     use_fallback: bool = True
 
+    @classmethod
+    def of(cls, budget: int, n: int, rtol: float | None) -> "Plan":
+        """With ``rtol``, a large budget is only a cap, and no reason to learn for longer."""
+        return cls(int(min(budget, max(10_000, 20 * n, 10 / rtol))) if rtol else budget, n, rtol)
+
     @property
     def stage(self) -> int:
         """Points in a stage. Beyond 10,000 calls, learning takes a falling share."""

@@ -16,6 +16,8 @@ from projis._checks import FloatArray, Mask
 MOST_DIRECTIONS = 20
 #: Up to this dimension every direction is kept, so that no region can hide across them.
 KEEP_ALL = 4
+#: Up to this dimension, a fit in all directions at once is tried as well.
+TRY_ALL = 16
 #: One point in this many is held out, to judge new directions and to measure the noise.
 HOLD_OUT = 6
 #: A direction must cut the held-out error by this share, and by this many standard errors.
@@ -98,6 +100,9 @@ class _Fit:
 
     def errors(self, ridge: Ridge) -> FloatArray:
         return self.held_weights * (self.marks[self.held] - ridge(*self.held_points)) ** 2
+
+    def error(self, ridge: Ridge) -> float:
+        return float(np.sqrt(self.errors(ridge).sum()))
 
     def settle(self, ridge: Ridge, cycles: int, steps: int = 5, enough: float = 0.8) -> Ridge:
         """Alternate between the marks and the fit, until that stops paying."""
@@ -195,8 +200,8 @@ def fit(
     work = _Fit(x.astype(np.float32), radius, scores, marks, weights, rng)
     ridge = work.settle(work.refine(axes, 8), 3) if axes.size else work.refine(axes, 0)
     spread = np.sqrt(np.cov(work.marks, aweights=weights))
-    while (k := ridge.axes.shape[1]) < most and np.sqrt(work.errors(ridge).sum()) > EXACT * spread:
-        rough = k == 0 or np.sqrt(work.errors(ridge).sum()) > ROUGH * spread
+    while (k := ridge.axes.shape[1]) < most and work.error(ridge) > EXACT * spread:
+        rough = k == 0 or work.error(ridge) > ROUGH * spread
         if k * k > len(x) / 4 or (larger := work.grow(ridge, hints, thorough=rough)) is None:
             break
         ridge = work.settle(larger, 3)
@@ -205,16 +210,24 @@ def fit(
         ):  # the gain came from turning the old directions
             ridge = same
             break
+    # Directions that matter only together escape a search that adds one at a time.
+    whole = x.shape[1]
+    if (
+        ridge.axes.shape[1] < whole <= min(TRY_ALL, np.sqrt(len(x)))
+        and work.error(ridge) > EXACT * spread
+    ):
+        marks, stiffness, error = work.marks, work.regression.stiffness, work.error(ridge)
+        full = work.settle(work.refine(np.eye(whole), 0), 3, steps=0)
+        if work.error(full) < 0.6 * error:
+            ridge = full
+        else:
+            work.marks, work.regression.stiffness = marks, stiffness
     while x.shape[1] > KEEP_ALL and ridge.axes.shape[1] > 1 and not forced:
         if (smaller := work.shrink(ridge, keep)) is None:
             break
         ridge = smaller
 
-    if (
-        polish
-        and ridge.axes.shape[1] > 1
-        and np.sqrt(work.errors(ridge).sum()) > EXACT * spread / 3
-    ):
+    if polish and ridge.axes.shape[1] > 1 and work.error(ridge) > EXACT * spread / 3:
         ridge = work.settle(ridge, 6, steps=15, enough=0.92)
 
     values = ridge(work.x, radius)
