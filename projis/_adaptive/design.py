@@ -14,6 +14,8 @@ from projis.weights import Weights
 Phase = Literal["climbing", "arrived", "final"]
 #: Free draws on the surrogate, for each round of the search in the frame.
 PARTICLES = 3000
+#: The search goes on, within a limit, until it has this many effective draws for each coordinate.
+MOST_ROUNDS, EFFECTIVE = 6, 40
 #: The shares of the widened and the central components, and how far the first move outwards.
 DEFENCE = {
     "climbing": (0.35, 0.2, 1.0),
@@ -40,7 +42,8 @@ def _defended(core: Mixture, wide: float, central: float, stride: float) -> Mixt
     variances, axes = np.linalg.eigh(core.covs)
     widened = np.einsum("cij,cj,ckj->cik", axes, np.minimum(3 * variances, variances + 0.6), axes)
     widened += 0.6 * np.einsum("ci,cj->cij", outwards, outwards)
-    reach = 1.2 + 0.6 * (core.weights @ squares) / size
+    excess = np.maximum(variances - 1, 0).sum(axis=1)
+    reach = 1.2 + (core.weights @ (0.6 * squares + excess)) / size
     shares = core.weights**0.7 / (core.weights**0.7).sum()  # small regions get more than their due
     return Mixture(
         np.r_[(1 - wide - central) * shares, wide * shares, central],
@@ -74,7 +77,7 @@ def design(
         # The real points follow f × wish². Those that surprise the surrogate count for more.
         wishes = log_wish(real)
         boosted = Weights(log_weights - np.maximum(wishes, wishes.max() - 2.5)).normalised
-        for _ in range(2 if final else 1):
+        for done in range(1, MOST_ROUNDS + 1):
             search = _defended(core, *DEFENCE["search"])
             free = search.sample(PARTICLES, rng)
             log_wished = standard_logpdf(free) + log_wish(free)
@@ -83,6 +86,8 @@ def design(
             weights = np.r_[share * boosted, (1 - share) * wished.normalised]
             core = fit_mixture(z, weights, identity, 12 if final else 6, rng)
             log_target = np.r_[core.logpdf(real), log_wished - wished.log_mean]
+            if done > final and wished.effective_size > EFFECTIVE * frame.size:
+                break
     mixture = _defended(core, *DEFENCE[phase])
     if not final:
         return Proposal(frame, mixture)

@@ -29,7 +29,8 @@ def by_subsets(
     if event.inside(y).mean() > COMMON or learner.beyond_reach:
         return None
     room = (plan.budget - model.calls) // 5
-    pilot = subset.climb(model, event, x[: subset.PILOT], y[: subset.PILOT], room, None, rng)
+    size = subset.PILOT if len(np.unique(y[: subset.PILOT])) > 3 else len(y)  # to leave a plateau
+    pilot = subset.climb(model, event, x[:size], y[:size], room, None, rng)
     if not pilot.levels or (not pilot.value and pilot.calls < room - subset.PILOT):
         return None
     route, rooms = pilot.levels, [plan.budget - model.calls]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from projis._adaptive.surrogate import ROUGH
+from projis._adaptive.search import ROUGH
 
 #: Relative variances per point: good enough to end learning, and bad enough to give it up.
 GOOD, HOPELESS = 3.0, 25.0
@@ -47,6 +47,8 @@ class History:
     def hopeless(self, climbing: bool, hurried: bool) -> bool:
         """Whether the surrogate stays so rough, or the stages so poor, that they should stop."""
         best, stages = min(self.roughness), len(self.variances)
+        if stages and self.sizes[-1] > self.sizes[-2] + 1:
+            return False  # several new directions deserve a stage
         if climbing and stages >= (1 if hurried else 2) and best > ROUGHEST:
             return True
         return (

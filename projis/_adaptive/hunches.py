@@ -43,9 +43,17 @@ def drift(spanned: FloatArray, hits: FloatArray) -> list[FloatArray]:
     return [mean] if clear else []
 
 
-def matters(direction: FloatArray, x: FloatArray, weights: Weights) -> bool:
-    """Whether the weighted points clearly differ from f along a unit ``direction``."""
-    z, shares = x @ direction, weights.normalised
-    mean = shares @ z
-    gain = mean**2 + ell(np.maximum(shares @ (z - mean) ** 2, 0.1))
+def matters(
+    direction: FloatArray, known: FloatArray, hits: FloatArray, log_weights: FloatArray
+) -> bool:
+    """Whether the weighted ``hits`` clearly differ from f along a unit ``direction``.
+
+    It must have been ``known`` before they were drawn: one fitted to them would always pass.
+    """
+    if len(hits) < 2 or np.square(direction @ known).sum() < 0.5:
+        return False
+    z, weights = hits @ known @ (direction @ known), Weights(log_weights)
+    mean = weights.normalised @ z
+    variance = weights.normalised @ (z - mean) ** 2 / np.square(direction @ known).sum()
+    gain = mean**2 + ell(np.maximum(variance, 0.1))
     return bool(gain > max(LEAST_GAIN, LEAST_EVIDENCE / weights.effective_size))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from projis._adaptive import gradients, hunches, scouting, surrogate
+from projis._adaptive import gradients, hunches, scouting, search, surrogate
 from projis._adaptive.design import Phase, design
 from projis._adaptive.forecast import Forecast
 from projis._adaptive.history import History
@@ -74,8 +74,7 @@ class Learner:
                 self.beyond_reach = True
                 return
             may_give_up = self.plan.use_fallback and isinstance(self.target, Event)
-            climbing = not self.arrived and len(np.unique(self.pool.y)) > 10
-            if may_give_up and not self.surprises and history.hopeless(climbing, self._spent(0.25)):
+            if may_give_up and not self.surprises and self._hopeless():
                 return
             may_scout = self.arrived and self.plan.use_scouts and not self._spent(MOST)
             if may_scout and history.scouting_is_due(len(self.surprises)) and self._scout():
@@ -92,6 +91,12 @@ class Learner:
             history.predicted = self.relative_variance(proposal) if self.arrived else None
             self._sample(proposal, self.plan.stage)
             history.variances.append(self._latest_variance())
+
+    def _hopeless(self) -> bool:
+        ties = np.unique(self.pool.y, return_counts=True)[1]
+        if ties.max() > len(self.pool.y) / 2 and not self._spent(ENOUGH):
+            return False  # a plateau teaches slowly, and would hinder the fallback as well
+        return self.history.hopeless(not self.arrived and len(ties) > 10, self._spent(0.25))
 
     def _done(self) -> bool:
         # After a surprise the fallback is suspect too, so learning may go on for longer.
@@ -181,13 +186,17 @@ class Learner:
             if self._forced:
                 span = np.linalg.qr(np.column_stack([span, *self._forced]))[0]
             # With points to spare, a regression on all inputs beats a span that may be cut short.
-            spare = span.shape[1] > surrogate.KEEP_ALL and len(self.pool.y) > 3 * self.plan.n
+            spare = span.shape[1] > search.KEEP_ALL and len(self.pool.y) > 3 * self.plan.n
             span = None if spare or not span.size else span
         scores = self.target.scores(self.pool.y)
         # A crash that counts as safe says nothing about the shape of the model.
         rows = ~np.isnan(self.pool.y) | (scores >= self.level)
         data = self.pool.x if rows.all() else self.pool.x[rows], scores[rows], self.level
-        needed = partial(hunches.matters, x=x, weights=Weights(log_weights))
+        proposal, latest = self.pool.stages[-1][0], self.pool.latest
+        hits = self.pool.x[latest][self._log_sizes(self.pool.y[latest]) > -np.inf]
+        needed = partial(
+            hunches.matters, known=self.known, hits=hits, log_weights=proposal.log_ratio(hits)
+        )
         fit = partial(
             surrogate.fit,
             *data,
@@ -198,11 +207,7 @@ class Learner:
             span=span,
         )
         model = fit(self.forecast.surrogate if self.forecast else None, forced=self._forced)
-        latest = self.pool.latest
-        hits = self.pool.x[latest][self._log_sizes(self.pool.y[latest]) > -np.inf]
-        spanned = np.column_stack(
-            [model.frame.directions, self.pool.stages[-1][0].frame.directions]
-        )
+        spanned = np.column_stack([model.frame.directions, proposal.frame.directions])
         if span is None and (drift := hunches.drift(spanned, hits)):
             model = fit(model, forced=drift)
         y, self._forced = self.pool.y[rows], []
@@ -260,7 +265,7 @@ class Learner:
             return False
 
         # A rough surrogate rules nothing out, and a missed region is what makes it rough.
-        noise = min(forecast.surrogate.noise, surrogate.ROUGH * forecast.surrogate.marks.std())
+        noise = min(forecast.surrogate.noise, search.ROUGH * forecast.surrogate.marks.std())
         strict = replace(forecast, surrogate=replace(forecast.surrogate, noise=noise + 1e-9))
 
         def surprising(x: FloatArray, y: FloatArray) -> Mask:

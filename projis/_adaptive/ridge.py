@@ -10,6 +10,8 @@ from projis._checks import FloatArray
 
 #: A relative penalty on the polynomial, only to keep the equations solvable.
 POLYNOMIAL_PENALTY = 1e-9
+#: Beyond this dimension, whole curvature matrices cost too much.
+DENSE = 250
 
 
 @cache
@@ -126,14 +128,17 @@ class Regression:
         optimize.minimize(loss, np.zeros(axes.size), jac=True, method="L-BFGS-B", options=options)
         return best
 
+    def _tamed(self, residuals: FloatArray) -> FloatArray:
+        """Residuals with their outliers bounded, centred and weighted."""
+        scale = np.sqrt(self.weights @ residuals**2 / self.weights.sum() + 1e-30)
+        pull = np.tanh(residuals / scale / 3)
+        return (self.weights * (pull - np.average(pull, weights=self.weights))).astype(self.x.dtype)
+
     def suggestions(
         self, axes: FloatArray, residuals: FloatArray, rng: np.random.Generator
     ) -> list[FloatArray]:
         """Directions along which the residuals have a slope, an interaction or a curvature."""
-        pull = residuals / np.sqrt(self.weights @ residuals**2 / self.weights.sum() + 1e-30)
-        pull = np.tanh(pull / 3)
-        pull = (self.weights * (pull - np.average(pull, weights=self.weights))).astype(self.x.dtype)
-        z = project(axes, self.x)
+        pull, z = self._tamed(residuals), project(axes, self.x)
         z = z - (z @ self.weights / self.weights.sum())[:, None]
         z = np.vstack([z, abs(z) - (abs(z) @ self.weights / self.weights.sum())[:, None]])
         z /= np.sqrt(z**2 @ self.weights)[:, None] + 1e-30
@@ -149,10 +154,23 @@ class Regression:
 
         n = len(self.whitener)
         basis = np.eye(n)
-        if n > 200:  # a Krylov space holds the extreme eigenvectors, without n × n products
+        if n > DENSE:  # a Krylov space holds the extreme eigenvectors, without n × n products
             krylov = [rng.standard_normal((n, 2))]
             for _ in range(12):
                 krylov.append(np.linalg.qr(curvature(krylov[-1]))[0])
             basis = np.linalg.qr(np.hstack(krylov))[0]
         found += list((basis @ np.linalg.eigh(basis.T @ curvature(basis))[1][:, [0, -1]]).T)
         return [self.whitener @ v for v in found]
+
+    def spikes(self, axes: FloatArray, pull: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """Columns across ``axes`` along which ``pull`` curves more than chance allows."""
+        if len(self.whitener) > DENSE:
+            return np.empty((len(axes), 0))
+        x = self.x - self.x @ (axes @ axes.T).astype(self.x.dtype)
+        pull = self._tamed(pull)
+        flipped = pull * rng.choice(np.array([-1, 1], pull.dtype), len(pull))
+        real, chance = ((x.T * p) @ x for p in (pull, flipped - flipped.mean()))
+        values, vectors = np.linalg.eigh(real)
+        values -= np.median(values)
+        order, edge = np.argsort(-abs(values)), np.ptp(np.linalg.eigvalsh(chance)) / 2
+        return vectors[:, order[abs(values[order]) > edge]].astype(float)
