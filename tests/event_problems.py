@@ -52,9 +52,6 @@ TUNING = {
     "very rare": hidden(lambda a: a, 1, 100, 7.94, tail(7.94)),
     "one input": RareEvent(lambda x: x[:, 0], 1, 4, tail(4)),
     "likely": hidden(lambda a: a, 1, 10, -1, tail(-1)),
-}
-#: Written before the tuning, and first run after it.
-HELD_OUT = {
     "product": hidden(
         lambda a, b: a * b, 2, 60, 7, mean_over(normal, lambda t: 2 * tail(7 / t), 0.1, 12)
     ),
@@ -91,6 +88,40 @@ HELD_OUT = {
         tail(2.2) ** 2 + tail(2.6) ** 2,
     ),
     "clipped": hidden(lambda a, b: np.maximum(a - 0.1 * b**2 - 2, 0), 2, 100, 2, bent(0.1, 4, 1)),
+}
+#: Never used to tune the method. One that is must move to TUNING.
+HELD_OUT = {
+    "saddle": hidden(
+        lambda a, b, c: a + 0.3 * b * c,
+        3,
+        70,
+        4.5,
+        mean_over(normal, lambda t: tail(4.5 / np.hypot(1, 0.3 * t)), -12, 12),
+    ),
+    "outside a box": hidden(
+        lambda a, b, c: np.maximum(abs(a) / 3.8, np.maximum(abs(b) / 4, abs(c) / 4.3)),
+        3,
+        40,
+        1,
+        1 - np.prod(1 - 2 * tail(np.array([3.8, 4, 4.3]))),
+    ),
+    "two bands": hidden(
+        lambda a: -np.minimum(abs(a - 3.5), abs(a + 4)),
+        1,
+        60,
+        -0.1,
+        tail(3.4) - tail(3.6) + tail(3.9) - tail(4.1),
+    ),
+    "ratio": hidden(lambda a, *z: a / np.sqrt(squares(*z) / 5), 6, 25, 15, stats.t.sf(15, 5)),
+    "weakest of five": hidden(lambda *z: np.min(z, axis=0), 5, 20, 1.2, tail(1.2) ** 5),
+    "rounded sum": RareEvent(lambda x: np.round(x.sum(axis=1) / 4), 16, 4, tail(4.5)),
+    "small sphere": RareEvent(lambda x: -squares(*x.T), 30, -8, stats.chi2.cdf(8, 30)),
+    "sum of squares and a line": RareEvent(
+        lambda x: 2 * x[:, 0] + 0.2 * squares(*x[:, 1:21].T),
+        60,
+        13,
+        mean_over(stats.chi2(20).pdf, lambda t: tail((13 - 0.2 * t) / 2), 0, 200),
+    ),
 }
 #: Smooth events for a budget of 1,000 calls.
 SMALL = {

@@ -74,9 +74,15 @@ class Regression:
     def whitener(self) -> FloatArray:
         """Multiplying by this makes the points white, which speeds up every search."""
         scaled = self.x * self.roots[:, None].astype(self.x.dtype)
-        gram = (scaled.T @ scaled).astype(float)
-        gram[np.diag_indices_from(gram)] += 0.003 * self.weights.sum() + 1e-6 * gram.max()
-        return linalg.lapack.dtrtri(linalg.cholesky(gram, check_finite=False))[0]
+        gram = scaled.T @ scaled
+        gram[np.diag_indices_from(gram)] += 0.003 * self.weights.sum() + 1e-5 * np.trace(
+            gram
+        ) / np.sqrt(len(gram))
+        root = linalg.cholesky(gram, check_finite=False)
+        return linalg.get_lapack_funcs("trtri", (root,))(root)[0]
+
+    def _whiten(self, v: FloatArray) -> FloatArray:
+        return self.whitener @ v.astype(self.x.dtype)
 
     def solve(
         self, axes: FloatArray, centres: FloatArray, targets: FloatArray
@@ -117,7 +123,7 @@ class Regression:
 
         def loss(flat: FloatArray) -> tuple[float, FloatArray]:
             nonlocal best, least
-            turned = axes + self.whitener @ flat.reshape(axes.shape) @ mixer.T
+            turned = axes + self._whiten(flat.reshape(axes.shape)) @ mixer.T
             ridge, residuals, slopes = self.solve(turned, centres, targets) if flat.any() else start
             if (value := float(self.weights @ residuals**2)) < least:
                 best, least = ridge, value
@@ -149,7 +155,7 @@ class Regression:
             found.append(np.linalg.svd(white[:, 1:], full_matrices=False)[0][:, 0])
 
         def curvature(v: FloatArray) -> FloatArray:
-            along = self.x @ (self.whitener @ v).astype(self.x.dtype)
+            along = self.x @ self._whiten(v)
             return self.whitener.T @ ((along * pull[:, None]).T @ self.x).T
 
         n = len(self.whitener)
@@ -160,7 +166,7 @@ class Regression:
                 krylov.append(np.linalg.qr(curvature(krylov[-1]))[0])
             basis = np.linalg.qr(np.hstack(krylov))[0]
         found += list((basis @ np.linalg.eigh(basis.T @ curvature(basis))[1][:, [0, -1]]).T)
-        return [self.whitener @ v for v in found]
+        return [self._whiten(v).astype(float) for v in found]
 
     def spikes(self, axes: FloatArray, pull: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Columns across ``axes`` along which ``pull`` curves more than chance allows."""

@@ -86,9 +86,11 @@ def _family(law: Any) -> str | None:
 def sameness(law: Any) -> Hashable:
     """A key that two distributions share only if they are equal."""
     if family := _family(law):
-        return family, repr(law.args), repr(law.kwds)
-    if type(law) is getattr(stats, type(law).__name__, None) and hasattr(law, "icdf"):
-        return repr(law) if type(law) is not stats.Mixture else id(law)
+        return family, repr(
+            [(key, np.asarray(v).tolist()) for key, v in [*enumerate(law.args), *law.kwds.items()]]
+        )
+    if isinstance(law, stats.Normal | stats.Uniform):
+        return type(law), repr([np.asarray(law.icdf(q)).tolist() for q in (0.1, 0.9)])
     return id(law)
 
 
@@ -114,8 +116,10 @@ class Marginal:
             raise ValueError(f"Input {label} has array parameters. Give one distribution each.")
         if not np.isfinite(median):
             raise ValueError(f"Input {label} has invalid parameters: its median is {median}.")
-        self.discrete = bool(hasattr(law, "pmf") and law.pmf(median) > 0)
-        self.normal = _family(law) == "norm" or type(law) is stats.Normal
+        # New-style distributions all have a pmf, and their base classes are not public.
+        bases = [base.__name__ for base in type(law).__mro__]
+        self.discrete = "DiscreteDistribution" in bases if self.modern else hasattr(law, "pmf")
+        self.normal = _family(law) == "norm" or isinstance(law, stats.Normal)
         self.median, (self.low, self.high) = float(median), map(float, law.support())
         if not self.discrete:  # an end of the support is where models divide by zero
             self.low, self.high = np.nextafter([self.low, self.high], self.median)

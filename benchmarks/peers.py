@@ -1,0 +1,61 @@
+"""Three methods of OpenTURNS, each given about the same number of calls as projis."""
+
+import numpy as np
+import openturns as ot
+
+ot.Log.Show(ot.Log.NONE)
+ot.TBB.Disable()
+
+
+def _problem(event, seed):
+    ot.RandomGenerator.SetSeed(seed)
+    sizes = []
+
+    def model(x):
+        sizes.append(len(x))
+        return np.asarray(event.model(np.asarray(x)), dtype=float)[:, None]
+
+    function = ot.PythonFunction(event.n, 1, func_sample=model)
+    function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-6, function.getEvaluation()))
+    # The same law, in whichever form OpenTURNS runs faster: by ten times at n = 1000.
+    law = ot.Normal(event.n) if event.n < 300 else ot.JointDistribution([ot.Normal()] * event.n)
+    output = ot.CompositeRandomVector(function, ot.RandomVector(law))
+    return ot.ThresholdEvent(output, ot.Greater(), float(event.threshold)), sizes
+
+
+def _finish(algorithm, size, sizes, blocks=1):
+    algorithm.setMaximumOuterSampling(blocks)
+    algorithm.setBlockSize(size // blocks)
+    algorithm.setMaximumCoefficientOfVariation(0.0)
+    algorithm.run()
+    return algorithm.getResult().getProbabilityEstimate(), sum(sizes)
+
+
+def subset(event, seed, calls=10_000):
+    """Levels of 0.1. It is told the true probability, to divide the calls among them."""
+    problem, sizes = _problem(event, seed)
+    levels = int(np.ceil(-np.log10(event.value)))
+    return _finish(ot.SubsetSampling(problem), calls // levels // 10 * 10, sizes)
+
+
+def cross_entropy(event, seed, calls=10_000):
+    """In the standard space, with a fifth of the calls at each level."""
+    problem, sizes = _problem(event, seed)
+    return _finish(ot.StandardSpaceCrossEntropyImportanceSampling(problem, 0.25), calls // 5, sizes)
+
+
+def form(event, seed, calls=10_000):
+    """A design point from a random start near the origin, then importance sampling around it."""
+    problem, sizes = _problem(event, seed)
+    solver = ot.AbdoRackwitz()
+    solver.setMaximumIterationNumber(max(calls // 2 // (event.n + 1), 2))
+    solver.setStartingPoint(0.1 * np.random.default_rng(seed).standard_normal(event.n))
+    solver.setCheckStatus(False)
+    solver.setMaximumConstraintError(1e-3)
+    search = ot.FORM(solver, problem)
+    search.run()
+    sampling = ot.PostAnalyticalImportanceSampling(search.getResult())
+    return _finish(sampling, max(calls - sum(sizes), calls // 2), sizes)
+
+
+METHODS = {"subset": subset, "cross-entropy": cross_entropy, "FORM-IS": form}
