@@ -1,4 +1,4 @@
-"""``projis.Inputs`` against OpenTURNS: quantiles, the copula's transform, and Pearson correlations."""
+"""``projis.Inputs`` against OpenTURNS: the transform, and Pearson correlations."""
 
 import numpy as np
 import openturns as ot
@@ -25,10 +25,11 @@ def row(name):
     joint = ot.JointDistribution([PEERS["lognormal"], PEERS[name]], copula)
     u = np.random.default_rng(0).uniform(-3, 3, (1000, 2))
     theirs = np.asarray(joint.getInverseIsoProbabilisticTransformation()(u))
+    gap, pearson = abs(inputs.transform(u) / theirs - 1).max(), joint.getPearsonCorrelation()[0, 1]
     return {
         "marginal": name,
-        "largest relative difference of the transforms": f"{abs(inputs.transform(u) / theirs - 1).max():.0e}",
-        f"Pearson correlation by OpenTURNS, for {RHO}": f"{joint.getPearsonCorrelation()[0, 1]:.4f}",
+        "largest relative difference of the transforms": f"{gap:.0e}",
+        f"Pearson correlation by OpenTURNS, for {RHO}": f"{pearson:.4f}",
     }
 
 

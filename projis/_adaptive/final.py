@@ -20,6 +20,8 @@ BATCH = 5_000_000
 LARGEST_BLOCK, PLAIN_BLOCK = 4096, 64
 #: The learning points contradict the final estimate beyond this many standard errors.
 DISAGREEMENT = 5.0
+#: However small the error bar, a weight is ordinary up to this multiple of the average.
+OUTLIER = 20
 #: A plain estimate needs this many hits.
 LEAST_HITS = 10
 
@@ -54,9 +56,7 @@ def by_importance(
         average = _blocks.average(log_terms, signs, control)
         if np.isinf(log_terms).all():
             return replace(average, doubts=("Every output of the final sample was the same.",))
-        return (
-            _cross_check(learner, proposal, average, log_terms.size) if learner.arrived else average
-        )
+        return _cross_check(learner, proposal, average, log_terms) if learner.arrived else average
 
     model.announce("final sample")
     while (done := len(log_terms)) < count and not (
@@ -88,7 +88,9 @@ def by_importance(
     return judge()
 
 
-def _cross_check(learner: Learner, proposal: Proposal, average: Average, size: int) -> Average:
+def _cross_check(
+    learner: Learner, proposal: Proposal, average: Average, terms: FloatArray
+) -> Average:
     """Set the final sample against the learning points, which were drawn more widely."""
     target, (x, log_weights) = learner.target, learner.weighted()
     y = learner.pool.y[target.inside(learner.pool.y)]
@@ -99,7 +101,8 @@ def _cross_check(learner: Learner, proposal: Proposal, average: Average, size: i
     # A region whose weights would dwarf the error bar was evidently missed by the final
     # sample. What the learning points say it holds is added to the error.
     log_terms = target.log_sizes(y) + proposal.log_ratio(x) - average.log_scale
-    unseen = abs(parts[log_terms > np.log(3 * size * average.stderr)].sum())
+    size, typical = terms.size, np.exp(terms - average.log_scale).mean()
+    unseen = abs(parts[log_terms > np.log(max(3 * size * average.stderr, OUTLIER * typical))].sum())
     if unseen > max(2 * average.stderr, 0.02 * abs(parts).sum()):
         doubts += ("The learning stages found a region that the final sample barely covers.",)
     stderr = np.hypot(average.stderr, unseen)

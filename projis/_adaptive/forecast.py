@@ -17,8 +17,6 @@ NODES, NODE_WEIGHTS = special.roots_hermitenorm(7)
 FREE = 8
 #: Its terms are capped at this multiple of the estimate, lest a wild forecast add noise.
 CAP = 15
-#: The misplaced points that measure the noise at an edge, and how much a fit flatters its own.
-MISPLACED, OPTIMISM = 30, 1.1
 #: The share of a predictable contribution's variance that Sobol points and the control remove.
 REMOVED = 0.75
 #: A sharp surrogate is less sharp in places: with this chance, its noise is that much larger.
@@ -56,8 +54,7 @@ class Forecast:
             first = surrogate.marks[counted].min()
             gap = first - surrogate.marks[~counted].max(initial=surrogate.marks.min())
             edge = first - gap / 2
-            noise = _local_noise(surrogate, np.where(counted, 1, -1) * (surrogate.values - edge))
-            surrogate = replace(surrogate, noise=float(np.hypot(noise, gap / 3)))
+            surrogate = replace(surrogate, noise=float(np.hypot(surrogate.noise, gap / 3)))
         return cls(surrogate, contributions, log_unit, total, edge)
 
     def _moment(self, values: FloatArray, power: int) -> FloatArray:
@@ -101,12 +98,3 @@ class Forecast:
         return self._estimate(proposal, free) - self._estimate(
             proposal, proposal.frame.reduce(block)
         )
-
-
-def _local_noise(surrogate: Surrogate, margins: FloatArray) -> float:
-    """The noise at the edge itself, if enough points lie on its wrong side to measure it."""
-    if np.sum(margins < 0) < MISPLACED:
-        return surrogate.noise
-    trials = surrogate.noise * np.geomspace(0.5, 1, 12)
-    likelihoods = np.log(special.ndtr(OPTIMISM * margins / trials[:, None]) + 1e-4).sum(axis=1)
-    return float(trials[np.argmax(likelihoods)])

@@ -7,7 +7,7 @@ import numpy as np
 from projis._adaptive.search import ROUGH
 
 #: Relative variances per point: good enough to end learning, and bad enough to give it up.
-GOOD, HOPELESS = 3.0, 25.0
+GOOD, HOPELESS = 3.0, 55.0
 #: Roughness: too low to improve on, too high to settle with, and too high to climb with.
 SHARP, BLURRED, ROUGHEST = 0.05, 0.4, 0.6
 #: Learning goes on while a stage cuts the roughness to this share.

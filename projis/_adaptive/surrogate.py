@@ -19,13 +19,12 @@ from projis._checks import FloatArray
 class Surrogate:
     """A function that orders points nearly as the model does.
 
-    ``values`` are its own at the fitted points. ``marks`` is its value at each point's rank:
+    ``marks`` is, for each point of the fit, the surrogate's value at that point's rank:
     the model's output, on the surrogate's scale. ``noise`` is the error on that scale.
     """
 
     ridge: Ridge
     frame: Frame
-    values: FloatArray
     marks: FloatArray
     noise: float
 
@@ -100,7 +99,7 @@ def fit(
         0.01 * near, 3 * noise / np.sqrt(weights.sum())
     )
     frame = Frame(orthonormal(axes), bool(radial))
-    return Surrogate(Ridge(axes, ridge.centres, ridge.coefficients), frame, values, marks, noise)
+    return Surrogate(Ridge(axes, ridge.centres, ridge.coefficients), frame, marks, noise)
 
 
 def _scale(previous: Surrogate, x: FloatArray, marks: FloatArray) -> FloatArray:

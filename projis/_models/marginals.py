@@ -90,7 +90,7 @@ def sameness(law: Any) -> Hashable:
             [(key, np.asarray(v).tolist()) for key, v in [*enumerate(law.args), *law.kwds.items()]]
         )
     if isinstance(law, stats.Normal | stats.Uniform):
-        return type(law), repr([np.asarray(law.icdf(q)).tolist() for q in (0.1, 0.9)])
+        return type(law).__name__, repr([np.asarray(law.icdf(q)).tolist() for q in (0.1, 0.9)])
     return id(law)
 
 
