@@ -4,23 +4,45 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 BIN := .venv/bin
 READY := .venv/ready
-PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: book test lint record clean
+.PHONY: book student pdf lab test browser-test chromium lint record bench clean
 
 book: $(READY)
 	$(BIN)/python -m tools.book
 
+student: $(READY)
+	$(BIN)/python -m tools.book --student
+
+pdf: chromium book
+	$(BIN)/python -m tools.pdf
+
+lab: book .venv/lab
+	$(BIN)/python -m tools.notebooks
+	$(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
+
 test: $(READY)
-	$(PYTEST)
+	$(PYTEST) --dist loadfile
+
+browser-test: chromium book student
+	$(PYTEST) tests/browser/test_*.py
+
+chromium: $(READY)
+	$(BIN)/python -m tools.browser
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python -m tools.cells --check
 	$(BIN)/mypy
 
 record: $(READY)
-	$(PYTEST) --record-tables $(or $(CHAPTER),chapters)
+	$(PYTEST) --dist loadfile --record-tables $(or $(CHAPTER),chapters)
+
+bench: .venv/bench
+	for name in $(or $(BENCH),events cost inputs boxes projection); do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; \
+	done
 
 clean:
 	rm -rf _build
@@ -28,4 +50,8 @@ clean:
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -r requirements.txt -e .
+	touch $@
+
+.venv/lab .venv/bench: $(READY)
+	$(BIN)/pip install -q -c requirements.txt -e ".[$(@F)]"
 	touch $@

@@ -8,9 +8,13 @@ execute:
   run_in_temp: true
   timeout: 900
 
+# The one place for the repository's address. Setting it adds the source and Binder buttons.
 repository:
   url: ""
   branch: main
+
+launch_buttons:
+  binderhub_url: ""  # tools/extension.py makes the button, for the plain notebooks
 
 html:
   extra_footer: Text under CC BY 4.0, code under the MIT licence.
@@ -27,10 +31,17 @@ sphinx:
     - sphinx_proof
     - sphinx_exercise
     - sphinx-mathjax-offline
+  recursive_update: true
+  local_extensions:
+    tools.extension: .
   config:
     include_patterns: ["chapters/**"]
+    html_theme_options:
+      navbar_persistent: []  # the side bar has the search
+    html_context: {default_mode: auto}
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
+    html_js_files: [explorer-math.js, explorers.js]
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     autodoc_typehints: none

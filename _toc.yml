@@ -25,8 +25,19 @@ parts:
   - caption: Integrals over a box
     chapters:
       - file: chapters/boxes/truncated-mixtures
+  - caption: Your own model
+    chapters:
+      - file: chapters/own-model/method
+      - file: chapters/own-model/five-cases
+      - file: chapters/own-model/how-to
+      - file: chapters/own-model/seepage
+      - file: chapters/own-model/credit
+      - file: chapters/own-model/comparison
+      - file: chapters/own-model/limits
   - caption: Reference
     chapters:
       - file: chapters/reference/api
       - file: chapters/reference/errata
+      - file: chapters/reference/instructors
+      - file: chapters/reference/glossary
       - file: chapters/reference/bibliography

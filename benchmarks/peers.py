@@ -32,10 +32,13 @@ def _finish(algorithm, size, sizes, blocks=1):
 
 
 def subset(event, seed, calls=10_000):
-    """Levels of 0.1. It is told the true probability, to divide the calls among them."""
+    """Levels of 0.1. It is told the true probability, to divide the calls among them.
+
+    A block is one step of all the chains. With a single block, the error doubles.
+    """
     problem, sizes = _problem(event, seed)
     levels = int(np.ceil(-np.log10(event.value)))
-    return _finish(ot.SubsetSampling(problem), calls // levels // 10 * 10, sizes)
+    return _finish(ot.SubsetSampling(problem), calls // levels // 100 * 100, sizes, blocks=10)
 
 
 def cross_entropy(event, seed, calls=10_000):

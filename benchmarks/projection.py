@@ -7,6 +7,7 @@ import timeit
 import numpy as np
 from scipy import stats
 
+from benchmarks.common import save
 from projis import cases, project
 from projis.densities import VMFN, Gaussian
 from projis.experiments.comparison import compare
@@ -51,10 +52,14 @@ def main():
     ours = (time.perf_counter() - start) / 500
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     plain = timeit.timeit(lambda: plain_repetition(case, rng), number=25) / 25
-    print(f"linear table: {plain / ours:.1f} times faster than the baseline, {memory:.0f} MB")
-    seconds = {n: sample_and_evaluate(n, rng) for n in (100, 1000, 10_000)}
-    for n, spent in seconds.items():
-        print(f"n = {n}: time per coordinate {spent / n / (seconds[100] / 100):.2f} of n = 100")
+    rows = {
+        "linear table: speed, over the baseline's": f"{plain / ours:.0f}",
+        "peak memory, MB": f"{memory:.0f}",
+    }
+    seconds = {n: sample_and_evaluate(n, rng) / n for n in (100, 1000, 10_000)}
+    for n in 1000, 10_000:
+        rows[f"time per coordinate at n = {n}, over n = 100"] = f"{seconds[n] / seconds[100]:.2f}"
+    save("projection", [{"measure": name, "value": value} for name, value in rows.items()])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from projis._checks import FloatArray
 #: Fewer blocks make the t-interval fragile; more waste the evenness of a long Sobol sequence.
 LEAST_BLOCKS = 12
 #: The variance is infinite above a Pareto shape of 1/2, which is estimated to about 0.1.
-HEAVY_TAIL = 0.4
+HEAVY_TAIL, HEAVY_UNBOUNDED_TAIL = 0.4, 0.25
 #: The tail matters only if the effective share of the contributing points is below this.
 UNEVEN = 0.25
 #: An interval needs this many effective points, and no larger relative standard error.
@@ -63,10 +63,12 @@ def average(
     log_terms: FloatArray,
     signs: FloatArray | float = 1.0,
     control: tuple[float, FloatArray] | None = None,
+    bounded: bool = True,
 ) -> Average:
     """Average terms of shape (blocks, points), and say what speaks against the interval.
 
     ``control`` is the logarithm of a unit, and a number of mean zero to add to each block.
+    Terms that are not known to be ``bounded`` face a stricter test of their tail.
     """
     log_scale = float(max(log_terms.max(), np.finfo(float).min))
     sizes = np.exp(log_terms - log_scale)
@@ -80,9 +82,9 @@ def average(
     mean, stderr = blocks.mean(), np.hypot(blocks.std(ddof=1) / np.sqrt(len(blocks)), rounding)
     half = stats.t.ppf(0.975, len(blocks) - 1) * stderr
     effective, shape = sizes.sum() ** 2 / np.square(sizes).sum(), pareto_shape(sizes[sizes > 0])
-    doubts = []
+    doubts, heavy = [], HEAVY_TAIL if bounded else HEAVY_UNBOUNDED_TAIL
     if effective < LEAST_EFFECTIVE or stderr > MOST_ERROR * sizes.mean():
         doubts.append(f"The estimate rests on only {effective:.0f} effective points.")
-    elif shape > HEAVY_TAIL and effective < UNEVEN * np.count_nonzero(sizes):
+    elif shape > heavy and effective < UNEVEN * np.count_nonzero(sizes):
         doubts.append(f"The weights have a heavy tail (Pareto shape {shape:.2f}).")
     return Average(log_scale, mean, stderr, mean - half, mean + half, tuple(doubts))

@@ -21,4 +21,5 @@ def glue(**values: object) -> None:
     prefix = "application/papermill.record/"
     for name, value in values.items():
         metadata = {"scrapbook": {"name": name, "mime_prefix": prefix}}
-        display({prefix + "text/plain": format(value)}, raw=True, metadata=metadata)
+        # Quoted, or the role would read the text as a number and print it in its own way.
+        display({prefix + "text/plain": repr(format(value))}, raw=True, metadata=metadata)

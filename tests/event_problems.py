@@ -88,6 +88,8 @@ TUNING = {
         tail(2.2) ** 2 + tail(2.6) ** 2,
     ),
     "clipped": hidden(lambda a, b: np.maximum(a - 0.1 * b**2 - 2, 0), 2, 100, 2, bent(0.1, 4, 1)),
+    "ratio": hidden(lambda a, *z: a / np.sqrt(squares(*z) / 5), 6, 25, 15, stats.t.sf(15, 5)),
+    "weakest of five": hidden(lambda *z: np.min(z, axis=0), 5, 20, 1.2, tail(1.2) ** 5),
 }
 #: Never used to tune the method. One that is must move to TUNING.
 HELD_OUT = {
@@ -112,8 +114,16 @@ HELD_OUT = {
         -0.1,
         tail(3.4) - tail(3.6) + tail(3.9) - tail(4.1),
     ),
-    "ratio": hidden(lambda a, *z: a / np.sqrt(squares(*z) / 5), 6, 25, 15, stats.t.sf(15, 5)),
-    "weakest of five": hidden(lambda *z: np.min(z, axis=0), 5, 20, 1.2, tail(1.2) ** 5),
+    "cone": hidden(
+        lambda a, b, c: a - np.hypot(b, c),
+        3,
+        30,
+        3,
+        mean_over(stats.chi(2).pdf, lambda r: tail(3 + r), 0, 12),
+    ),
+    "three of four": hidden(
+        lambda *z: np.sort(z, axis=0)[1], 4, 12, 2, stats.binom.sf(2, 4, tail(2))
+    ),
     "rounded sum": RareEvent(lambda x: np.round(x.sum(axis=1) / 4), 16, 4, tail(4.5)),
     "small sphere": RareEvent(lambda x: -squares(*x.T), 30, -8, stats.chi2.cdf(8, 30)),
     "sum of squares and a line": RareEvent(

@@ -1,58 +1,67 @@
-"""Run the chapters side by side, into the cache that Jupyter Book reads."""
+"""Run the chapters side by side, and fill the cache that Jupyter Book reads."""
 
 import hashlib
 import os
-import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import jupytext
+import nbformat
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
-ROOT = Path(__file__).resolve().parents[1]
+from tools import pages
+from tools.pages import ROOT
+
+RUNS = ROOT / "_build" / "runs"
 
 
-def _fingerprint() -> str:
-    """The cache knows only the code of the cells; results also depend on these."""
+def _code(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def _executed(name: str) -> NotebookNode | None:
+    """The chapter with its outputs. It runs again if its code, the package or the seed changed."""
+    notebook = jupytext.read(ROOT / f"{name}.md")
+    if not _code(notebook):
+        return None
     digest = hashlib.sha256(os.environ.get("PROJIS_SEED", "").encode())
+    digest.update(repr([cell.source for cell in _code(notebook)]).encode())
     for path in [ROOT / "requirements.txt", *sorted((ROOT / "projis").rglob("*.py"))]:
         digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def _run(path: Path) -> NotebookNode:
+    saved = RUNS / f"{name}.ipynb"
+    if saved.exists() and (run := nbformat.read(saved, 4)).metadata.digest == digest.hexdigest():
+        return run
     with tempfile.TemporaryDirectory() as folder:
-        client = NotebookClient(jupytext.read(path), timeout=900, record_timing=False)
-        return client.execute(cwd=folder)
+        quiet = ["--IPKernelApp.log_level=ERROR"]
+        NotebookClient(notebook, timeout=900, record_timing=False, extra_arguments=quiet).execute(
+            cwd=folder
+        )
+    notebook.metadata.digest = digest.hexdigest()
+    saved.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, saved)
+    print("ran", name, flush=True)
+    return notebook
 
 
-def execute(source: Path) -> None:
-    """Bring the cache of the book in ``source`` up to date."""
+def execute(source: Path) -> dict[str, NotebookNode]:
+    """The executable chapters of the book in ``source``, which may lack their last cells."""
     os.environ.update(PROJIS_PROGRESS="0", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    folder = source / "_build" / ".jupyter_cache"
-    stamp = folder / _fingerprint()
-    if not stamp.exists():
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        stamp.touch()
-    cache = get_cache(folder)
-
-    def store(path: Path, notebook: NotebookNode) -> None:
-        bundle = CacheBundleIn(notebook, str(path))
-        cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-
-    stale = []
-    for path in sorted((source / "chapters").rglob("*.md")):
-        if "{code-cell}" in path.read_text("utf-8"):
-            try:  # stored again so that edited captions and tags reach the page
-                store(path, cache.merge_match_into_notebook(jupytext.read(path), cell_meta=())[1])
-            except KeyError:
-                stale.append(path)
     with ProcessPoolExecutor() as pool:
-        for path, notebook in zip(stale, pool.map(_run, stale), strict=True):
-            store(path, notebook)
-            print("ran", path.relative_to(source), flush=True)
+        runs = dict(zip(pages.names(), pool.map(_executed, pages.names()), strict=True))
+    cache, notebooks = get_cache(source / "_build" / ".jupyter_cache"), {}
+    for name, run in runs.items():
+        if run is None:
+            continue
+        notebook = notebooks[name] = jupytext.read(source / f"{name}.md")
+        notebook.metadata.language_info = run.metadata.language_info
+        for cell, done in zip(_code(notebook), _code(run), strict=False):
+            if cell.source != done.source:
+                raise ValueError(f"In {name}, the solutions' code must come after all other code.")
+            cell.outputs, cell.execution_count = done.outputs, done.execution_count
+        bundle = CacheBundleIn(notebook, str(source / f"{name}.md"))
+        cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+    return notebooks

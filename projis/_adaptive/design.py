@@ -25,8 +25,8 @@ DEFENCE = {
 }
 #: The least final share of the components that follow the fringe of the target.
 FRINGE = 0.07
-#: The most say that the evaluated points have in a fit, beside the free ones.
-REAL_SHARE = 0.3
+#: From this many coordinates on, the central component is too thin to help, and more is widened.
+MANY, MANY_DEFENCE = 5, (0.15, 0.03, 0.0)
 #: Shares are multiples of this, so that a Sobol block splits evenly among the components.
 GRAIN = 1 / 128
 
@@ -59,12 +59,13 @@ def design(
     log_wish: Callable[[FloatArray], FloatArray] | None,
     phase: Phase,
     rng: np.random.Generator,
-    real_share: float = REAL_SHARE,
+    real_share: float,
 ) -> Proposal:
     """A mixture in ``frame`` that covers the weighted points and the surrogate's target.
 
     ``log_wish`` is the surrogate's log of the best g / f, up to a constant, at coordinates
     of the frame. It costs no calls, so it can reveal regions that no point has reached.
+    ``real_share`` is the most say that the evaluated points have in the fit, beside free ones.
     """
     if not frame.size:
         return Proposal(frame)
@@ -88,7 +89,7 @@ def design(
             log_target = np.r_[core.logpdf(real), log_wished - wished.log_mean]
             if done > final and wished.effective_size > EFFECTIVE * frame.size:
                 break
-    mixture = _defended(core, *DEFENCE[phase])
+    mixture = _defended(core, *(MANY_DEFENCE if final and frame.size >= MANY else DEFENCE[phase]))
     if not final:
         return Proposal(frame, mixture)
 

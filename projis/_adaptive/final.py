@@ -53,7 +53,7 @@ def by_importance(
             hits = np.isfinite(log_terms).ravel() if plain else np.empty(0, bool)
             return binomial(np.r_[target.inside(pool.y[pool.plain]), hits], target)
         control = (forecast.log_unit, np.array(controls)) if forecast else None
-        average = _blocks.average(log_terms, signs, control)
+        average = _blocks.average(log_terms, signs, control, bounded=isinstance(target, Event))
         if np.isinf(log_terms).all():
             return replace(average, doubts=("Every output of the final sample was the same.",))
         return _cross_check(learner, proposal, average, log_terms) if learner.arrived else average

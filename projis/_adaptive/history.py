@@ -42,6 +42,8 @@ class History:
         ):
             return False
         previous, variance = [np.inf, *self.variances][-2:]
+        if now < SHARP and variance > HOPELESS / 3:
+            return False  # a sharp surrogate with poor weights has missed a weak direction
         return self.good or previous < 1.3 * variance < 4 * self.predicted
 
     def hopeless(self, climbing: bool, hurried: bool) -> bool:

@@ -10,7 +10,7 @@ from scipy import special
 from projis._adaptive import gradients, hunches, scouting, search, surrogate
 from projis._adaptive.design import Phase, design
 from projis._adaptive.forecast import Forecast
-from projis._adaptive.history import History
+from projis._adaptive.history import GOOD, History
 from projis._adaptive.plan import Plan
 from projis._adaptive.pool import Pool
 from projis._adaptive.proposal import Proposal
@@ -23,6 +23,8 @@ from projis.weights import Weights
 ELITE = 0.08
 #: Shares of the budget: after the first, learning ends; after the second, so does climbing.
 ENOUGH, MOST = 0.42, 0.7
+#: The say of the evaluated points in a stage, in the final proposal, and in its rival.
+STAGE_TRUST, FINAL_TRUST, RIVAL_TRUST = 0.3, 0.6, 0.85
 #: A contribution surprises when the forecast of its square is this small, on the log scale.
 RULED_OUT = -7.0
 #: Learning is not settled on fewer effective points than this.
@@ -207,14 +209,23 @@ class Learner:
             span=span,
         )
         model = fit(self.forecast.surrogate if self.forecast else None, forced=self._forced)
-        spanned = np.column_stack([model.frame.directions, proposal.frame.directions])
-        if span is None and (drift := hunches.drift(spanned, hits)):
+        if span is None and (drift := self._drift(model.frame.directions)):
             model = fit(model, forced=drift)
         y, self._forced = self.pool.y[rows], []
         self.forecast = Forecast.of(model, self.target, y, self._log_sizes(y), log_weights)
         model = self.forecast.surrogate
         self.history.roughness.append(model.noise / (model.marks.std() + 1e-12))
         self.history.sizes.append(self.known.shape[1])
+
+    def _drift(self, directions: FloatArray) -> list[FloatArray]:
+        """A drift of recent hits, across ``directions`` and all that their proposals changed."""
+        for stages in self.pool.stages[-1:], self.pool.stages[-3:]:
+            recent = slice(-sum(size for _, size in stages), None)
+            hits = self.pool.x[recent][self._log_sizes(self.pool.y[recent]) > -np.inf]
+            spanned = np.column_stack([directions, *(g.frame.directions for g, _ in stages)])
+            if drift := hunches.drift(spanned, hits):
+                return drift
+        return []
 
     def _informed(self, x: FloatArray) -> FloatArray:
         """Take gradients at some of the newest points of ``x``, and give their span."""
@@ -230,13 +241,10 @@ class Learner:
         build = partial(
             design, self.forecast.surrogate.frame, *self.weighted(), wish, stage, self.rng
         )
-        proposal = build()
-        if final and self.relative_variance(proposal) > 1 + 1.5 * min(
-            self.history.variances, default=0
-        ):
-            # Worse than a mere stage: the surrogate may have gone astray, so lean on real points.
-            rival = build(real_share=0.85)
-            if self.relative_variance(rival) < 0.6 * self.relative_variance(proposal):
+        proposal = build(FINAL_TRUST if final else STAGE_TRUST)
+        if final and (variance := self.relative_variance(proposal)) > GOOD:
+            rival = build(RIVAL_TRUST)  # the surrogate may have gone astray
+            if self.relative_variance(rival) < 0.7 * variance:
                 return rival
         return proposal
 

@@ -1,0 +1,21 @@
+// What is wrong with the open page, as a list of texts.
+() => {
+  const article = document.querySelector('article'), all = (query) => [...article.querySelectorAll(query)];
+  const prose = article.cloneNode(true);
+  prose.querySelectorAll('pre, code, mjx-container, script, style').forEach((element) => element.remove());
+  const room = document.documentElement.clientWidth;
+  const scrolls = (e) => e !== article
+    && (/auto|scroll/.test(getComputedStyle(e).overflowX) || scrolls(e.parentElement));
+  return [
+    ...all('.math').filter((e) => !e.querySelector('mjx-container')).map((e) => `TeX: ${e.textContent}`),
+    ...all('mjx-merror, mjx-mtext[style*="red"]').map((e) => `TeX error: ${e.outerHTML}`),
+    ...(prose.textContent.match(/\\[a-zA-Z(\[]+|\$|\{[a-z:]+\}`|```/g) ?? []).map((text) => `raw: ${text}`),
+    ...all('img').filter((e) => !e.naturalWidth).map((e) => `image: ${e.src}`),
+    ...all('img').filter((e) => !e.alt || e.alt.endsWith('.png')).map((e) => `no alt text: ${e.src}`),
+    ...all('.pasted-text').filter((e) => !e.textContent.trim()).map(() => 'empty number'),
+    ...(document.documentElement.scrollWidth > room ? ['overflow: the page'] : []),
+    ...all('p, table, img, svg, pre, mjx-math')
+      .filter((e) => e.getBoundingClientRect().right > room + 1 && !scrolls(e))
+      .map((e) => `overflow: ${e.outerHTML.slice(0, 200)}`),
+  ];
+}

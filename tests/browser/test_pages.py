@@ -1,0 +1,80 @@
+from functools import cache
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from bs4 import BeautifulSoup
+
+from tools import pages
+
+FAULTS = Path(__file__).with_name("faults.js").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(1280, "light"), (360, "dark")])
+@pytest.mark.parametrize("name", pages.names())
+def test_a_page_renders(open_page, name, width, scheme):
+    page = open_page(f"{name}.html", width, scheme)
+    assert page.get_attribute("html", "data-theme") == scheme
+    assert page.evaluate(FAULTS) == []
+
+
+@pytest.mark.parametrize(
+    ("html", "fault"),
+    [
+        (r"<span class='math'>\(x\)</span>", "TeX"),
+        ("<p>$x$</p>", "raw"),
+        ("<img alt='nothing'>", "image"),
+        ("<p style='width: 900px'>wide</p>", "overflow"),
+    ],
+)
+def test_the_check_sees_a_fault(open_page, html, fault):
+    page = open_page("chapters/start/notation.html", 360)
+    page.evaluate(
+        "html => document.querySelector('article').insertAdjacentHTML('beforeend', html)", html
+    )
+    assert page.evaluate(FAULTS)[0].startswith(fault)
+
+
+@pytest.mark.parametrize("edition", ["html", "student"])
+def test_every_link_leads_somewhere(site, edition):
+    @cache
+    def parsed(path):
+        return BeautifulSoup(path.read_text("utf-8"), "html.parser")
+
+    @cache
+    def anchors(path):
+        return {element["id"] for element in parsed(path).select("[id]")}
+
+    site, broken = site.with_name(edition), []
+    for path in (site / f"{name}.html" for name in pages.names()):
+        for link in parsed(path).select("a[href], link[href], [src]"):
+            url = urlsplit(link.get("href", link.get("src")))
+            target = (path.parent / unquote(url.path)).resolve() if url.path else path
+            found = target.is_file() and target.is_relative_to(site)
+            if not url.scheme and not (
+                found and (not url.fragment or unquote(url.fragment) in anchors(target))
+            ):
+                broken.append((path.name, url.geturl()))
+    assert not broken
+
+
+def test_the_menu_opens_on_a_phone(open_page):
+    page = open_page("chapters/start/notation.html", 360)
+    page.locator(".primary-toggle:visible").click()
+    page.get_by_role("link", name="Glossary").click(timeout=5000)
+    page.wait_for_url("**/glossary.html")
+    assert "Glossary" in page.title()
+
+
+def test_search_finds_a_chapter(open_page):
+    page = open_page("search.html?q=seepage")
+    page.locator("#search-results a", has_text="Seepage under a dam").first.click()
+    page.wait_for_url("**/seepage.html*")
+    assert "Seepage" in page.title()
+
+
+def test_a_solution_is_folded_until_asked_for(open_page):
+    solution = open_page("chapters/projection/theory.html").locator(".solution").first
+    assert "toggle-hidden" in solution.get_attribute("class")
+    solution.locator(".admonition-title").click(position={"x": 10, "y": 10})
+    assert "toggle-hidden" not in solution.get_attribute("class")

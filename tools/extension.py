@@ -1,0 +1,73 @@
+"""The book's Sphinx extension: movable figures, and the buttons at the top of a page."""
+
+from typing import Any
+from urllib.parse import quote
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+
+class Explorer(SphinxDirective):
+    """A figure that chapters/_static/explorers.js draws. The content is its caption."""
+
+    required_arguments = 1
+    has_content = True
+
+    def run(self) -> list[nodes.Node]:
+        name = nodes.make_id(self.arguments[0])
+        fallback = "This figure is drawn by JavaScript, in the online book."
+        place = f'<div class="explorer" data-explorer="{name}"><p>{fallback}</p></div>'
+        caption = nodes.caption("", "", *self.parse_content_to_nodes()[0].children)
+        return [
+            nodes.figure("", nodes.raw("", place, format="html"), caption, ids=[f"explore-{name}"])
+        ]
+
+
+def repository_buttons(url: str, branch: str, notebook: str | None) -> list[dict[str, str]]:
+    """Links to the repository and to Binder; none while the address is unset."""
+    if not url:
+        return []
+    url = url.rstrip("/").removesuffix(".git")
+    links = [(url, "Source repository", "fas fa-code-branch")]
+    if notebook:
+        binder = f"https://mybinder.org/v2/git/{quote(url, safe='')}/{quote(branch, safe='')}"
+        links.append(
+            (f"{binder}?urlpath=lab/tree/notebooks/{notebook}", "Run on Binder", "fas fa-rocket")
+        )
+    return [
+        {"type": "link", "url": link, "tooltip": text, "icon": icon} for link, text, icon in links
+    ]
+
+
+def _add_buttons(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any
+) -> None:
+    options, buttons = app.config.html_theme_options, context.get("header_buttons", [])
+    executable = "kernelspec" in app.env.metadata.get(page, {})
+    for group in buttons:
+        if executable and group.get("label") == "download-buttons":
+            link = {
+                "type": "link",
+                "text": ".ipynb",
+                "tooltip": "Download notebook",
+                "icon": "fas fa-code",
+            }
+            group["buttons"].insert(
+                0, link | {"url": context["pathto"](f"_sources/{page}.ipynb", 1)}
+            )
+    notebook = f"{page.removeprefix('chapters/')}.ipynb" if executable else None
+    buttons[:0] = repository_buttons(
+        options["repository_url"], options["repository_branch"], notebook
+    )
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register with Sphinx."""
+    # Jupyter Book always loads Thebe. Unused, its script is declared twice, which is an error.
+    for listener in [item for items in app.events.listeners.values() for item in items]:
+        if listener.handler.__module__.startswith("sphinx_thebe"):
+            app.disconnect(listener.id)
+    app.add_directive("explorer", Explorer)
+    app.connect("html-page-context", _add_buttons, priority=900)
+    return {"parallel_read_safe": True}
