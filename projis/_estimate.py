@@ -141,7 +141,11 @@ class Estimate:
             if not isinstance(data, dict) or data.get("format") != "projis.estimate":
                 raise ValueError("it is not marked as one")
             if data["format_version"] != FORMAT_VERSION:
-                raise ValueError(f"its format version is {data['format_version']}; upgrade projis")
+                raise ValueError(
+                    f"its format version is {data['format_version']!r}; upgrade projis"
+                )
+            if data["kind"] not in ("probability", "expectation", "integral"):
+                raise ValueError(f"its kind is {data['kind']!r}")
             values = {f.name: data[f.name.lstrip("_")] for f in fields(cls)}
             values |= {f.name: float(values[f.name]) for f in fields(cls) if f.type is float}
             values |= {

@@ -65,7 +65,8 @@ def _add_buttons(
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register with Sphinx."""
     # Jupyter Book always loads Thebe. Unused, its script is declared twice, which is an error.
-    for listener in [item for items in app.events.listeners.values() for item in items]:
+    events = app.events.listeners
+    for listener in [item for name in events if name != "builder-inited" for item in events[name]]:
         if listener.handler.__module__.startswith("sphinx_thebe"):
             app.disconnect(listener.id)
     app.add_directive("explorer", Explorer)

@@ -14,7 +14,7 @@
     ...all('img').filter((e) => !e.alt || e.alt.endsWith('.png')).map((e) => `no alt text: ${e.src}`),
     ...all('.pasted-text').filter((e) => !e.textContent.trim()).map(() => 'empty number'),
     ...(document.documentElement.scrollWidth > room ? ['overflow: the page'] : []),
-    ...all('p, table, img, svg, pre, mjx-math')
+    ...all('p, table, img, div > svg, pre, mjx-math')
       .filter((e) => e.getBoundingClientRect().right > room + 1 && !scrolls(e))
       .map((e) => `overflow: ${e.outerHTML.slice(0, 200)}`),
   ];

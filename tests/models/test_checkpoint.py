@@ -188,6 +188,19 @@ def test_evaluations_off_the_path_are_kept_and_reported(path):
     assert execute(path, "SELECT * FROM evaluations")[: len(stored)] == stored
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"probability"', "null", "kind"),
+        ('_version": 1', '_version": 2', "version is 2"),
+        ('"calls"', '"c"', "'calls' is missing"),
+    ],
+)
+def test_a_spoilt_result_is_refused(old, new, message):
+    with pytest.raises(ValueError, match=message):
+        projis.Estimate.from_json((DATA / "estimate-v1.json").read_text("utf-8").replace(old, new))
+
+
 def test_a_result_of_version_1_opens():
     text = (DATA / "estimate-v1.json").read_text("utf-8")
     result = projis.Estimate.from_json(text)
