@@ -127,6 +127,6 @@ def workers():
 
 
 if __name__ == "__main__":
+    scaling()  # first, because a child process inherits its parent's peak memory
     beside_subset()
-    scaling()
     workers()

@@ -20,6 +20,8 @@ from projis._progress import progress_bar
 PIECE, SAVED_PIECE = 1024, 64
 #: Pieces are multiples of this, so that BLAS in a model rounds each row alike however they are cut.
 ALIGNMENT = 8
+#: Single points travel to our processes in groups, as long as each still gets many turns.
+GROUP, TURNS = 8, 40
 
 
 class Evaluator(ExitStack):
@@ -71,7 +73,8 @@ class Evaluator(ExitStack):
     def _pieces(self, rows: Indices, task: Task) -> list[Indices]:
         size = PIECE if self.checkpoint is None else SAVED_PIECE
         if not task.vectorized:
-            size = 1
+            grouped = self._workers.own and self.checkpoint is None
+            size = min(1 + len(rows) // (TURNS * self._workers.size), GROUP) if grouped else 1
         elif self._workers.executor is not None:
             size = min(size, ALIGNMENT * (1 + len(rows) // (2 * ALIGNMENT * self._workers.size)))
         pieces = [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -1,8 +1,9 @@
 """One call of the user's function on a piece of a batch. This is what a worker runs."""
 
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Task:
     is_gradient: bool = False
 
     def __call__(self, x: FloatArray) -> Outcome:
+        if len(x) > 1 and not self.vectorized:
+            return self._in_parts(x, range(len(x) + 1))
         try:
             result = self._call(x.copy())
         except Exception as error:
@@ -68,15 +71,19 @@ class Task:
     def _blank(self, x: FloatArray) -> FloatArray:
         return np.full((len(x), x.shape[1] if self.is_gradient else 1), np.nan)
 
-    def _halve(self, x: FloatArray, fault: Fault) -> Outcome:
-        """Find the points of a batch that the exception belongs to."""
-        outcome, middle = Outcome(self._blank(x)), 1 if len(x) // 2 == x.shape[1] else len(x) // 2
-        for start, stop in (0, middle), (middle, len(x)):
-            half = self(x[start:stop])
-            outcome.values[start:stop] = half.values
-            outcome.faults |= {start + i: found for i, found in half.faults.items()}
+    def _in_parts(self, x: FloatArray, cuts: Iterable[int]) -> Outcome:
+        outcome = Outcome(self._blank(x))
+        for start, stop in pairwise(cuts):
+            part = self(x[start:stop])
+            outcome.values[start:stop] = part.values
+            outcome.faults |= {start + i: found for i, found in part.faults.items()}
             if outcome.faults and not self.tolerant:
                 break
+        return outcome
+
+    def _halve(self, x: FloatArray, fault: Fault) -> Outcome:
+        """Find the points of a batch that the exception belongs to."""
+        outcome = self._in_parts(x, [0, 1 if len(x) // 2 == x.shape[1] else len(x) // 2, len(x)])
         misused = len(x) < 4 and isinstance(fault.error, TypeError | ValueError)
         if not outcome.faults and (misused or not self.tolerant):
             raise ModelError(
