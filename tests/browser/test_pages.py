@@ -1,3 +1,4 @@
+import re
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -56,6 +57,12 @@ def test_every_link_leads_somewhere(site, edition):
             ):
                 broken.append((path.name, url.geturl()))
     assert not broken
+
+
+def test_no_page_shows_a_python_warning(site):
+    # A printed warning carries a path on the machine that built the book.
+    articles = {name: pages.article(site, name).get_text() for name in pages.names()}
+    assert not [name for name, text in articles.items() if re.search(r"\.py:\d+: ", text)]
 
 
 def test_the_menu_opens_on_a_phone(open_page):
