@@ -3,8 +3,9 @@
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future, as_completed
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -86,8 +87,8 @@ class Workers:
         except BaseException:
             # Keep what is finished. A fault may be only the effect of the interruption.
             finished = [f for f in waiting if f.done() and not f.cancelled() and not f.exception()]
-            for future in () if self.own else waiting:
-                future.cancel()
+            if not self.own:
+                _withdraw(pool, waiting)
             for future in finished:
                 if not (outcome := future.result()).faults and np.isfinite(outcome.values).all():
                     receive(waiting[future], outcome)
@@ -98,6 +99,17 @@ class Workers:
         pool: Any = self.executor
         if self.own:
             pool.shutdown(kill_workers=True)
+
+
+def _withdraw(pool: Executor, futures: Iterable[Future[Outcome]]) -> None:
+    """Cancel what has not started, and leave the pool able to shut down.
+
+    A process pool of early Python 3.11 can hang at shutdown if its last task is a cancelled one
+    (CPython gh-94440), so an empty task follows.
+    """
+    if sum(future.cancel() for future in futures):
+        with suppress(RuntimeError):  # the pool is already broken or shut down
+            pool.submit(int)
 
 
 def _pickled(tasks: list[Task]) -> bytes:

@@ -1,7 +1,9 @@
 import io
 import os
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import connection
 
 import numpy as np
 import pytest
@@ -51,6 +53,38 @@ def test_trouble_with_the_workers_is_not_blamed_on_a_point():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent"):
         run(lambda a, b: lock and a, workers=2)
+
+
+class InterruptedPool(ProcessPoolExecutor):
+    """Ctrl-C arrives while the second piece of work is being submitted."""
+
+    submitted = 0
+
+    def submit(self, *task):
+        self.submitted += 1
+        if self.submitted == 3:  # the first call only starts the pool
+            raise KeyboardInterrupt
+        return super().submit(*task)
+
+
+def test_the_users_pool_can_shut_down_after_an_interruption(monkeypatch):
+    def wait_on_a_busy_machine(*arguments, wait=connection.wait):
+        ready = wait(*arguments)
+        time.sleep(0.3)
+        return ready
+
+    monkeypatch.setattr(connection, "wait", wait_on_a_busy_machine)
+    pool = InterruptedPool(1)
+    worker = pool.submit(os.getpid).result()
+    time.sleep(0.1)
+    with pytest.raises(KeyboardInterrupt):
+        run(undefined, workers=pool, vectorized=False)
+    closing = threading.Thread(target=pool.shutdown)
+    closing.start()
+    closing.join(30)
+    if closing.is_alive():
+        os.kill(worker, 9)
+        pytest.fail("The pool hangs.")
 
 
 def raising(a, b):
