@@ -16,8 +16,11 @@ SOURCES = {name: (pages.ROOT / f"{name}.md").read_text("utf-8") for name in page
 EXECUTABLE = [name for name, text in SOURCES.items() if "{code-cell}" in text]
 WITHOUT_THE_BOOK = """
 import sys
-for name in ["myst_nb", "sphinx", "jupytext", "tools", "tests", "benchmarks", "distributed"]:
-    sys.modules[name] = None
+class NotInstalled:
+    def find_spec(name, *rest):
+        if name in ("myst_nb", "sphinx", "jupytext", "tools", "tests", "benchmarks", "distributed"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, NotInstalled)
 """
 
 
