@@ -38,6 +38,7 @@ sphinx:
     include_patterns: ["chapters/**"]
     html_theme_options:
       navbar_persistent: []  # the side bar has the search
+      repository_provider: github  # unused, but the theme refuses an unknown host without it
     html_context: {default_mode: auto}
     html_static_path: [chapters/_static]
     html_css_files: [book.css]
