@@ -14,6 +14,7 @@ from projis._checks import Seed, count, positive
 from projis._estimator.blocks import Average
 from projis._estimator.core.director import estimate
 from projis._estimator.core.plan import Plan, least_budget
+from projis._estimator.core.system import System
 from projis._estimator.core.target import Event, Mean, Target
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.limits import require_memory
@@ -22,6 +23,7 @@ from projis._estimator.remarks import NOISE_FIRST, remarks
 from projis._estimator.result import Estimate, report
 from projis._estimator.running.arguments import mismatch
 from projis._estimator.running.evaluation import Evaluator
+from projis._estimator.running.layout import Layout
 from projis._estimator.store import resume
 from projis._estimator.store.checkpoint import Checkpoint
 from projis._estimator.store.database import FORMAT_VERSION
@@ -195,9 +197,16 @@ def _run(
     if inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
         inputs = inputs._without_names()  # a Series can also be read as a list
     budget, rtol = count(budget, "budget", 0), None if rtol is None else positive(rtol, "rtol")
-    _check_budget(budget, rtol, inputs.dimension, options["gradient"] is not None)
+    check = partial(_check_budget, budget, rtol, inputs.dimension, options["gradient"] is not None)
+    check()
     seed = int(np.random.default_rng(rng).integers(2**53))
-    system = question.about if question and question.system else None
+
+    def about(layout: Layout) -> System:
+        assert question is not None
+        check(layout.width)
+        return question.about(layout)
+
+    system = about if question and question.system else None
     settings: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "seed": seed,
@@ -232,14 +241,16 @@ def _run(
     return average, NOISE_FIRST if evaluator.noise else advice, notes, details
 
 
-def _check_budget(budget: int, rtol: float | None, n: int, gradient: bool) -> None:
+def _check_budget(
+    budget: int, rtol: float | None, n: int, gradient: bool, outputs: int = 0
+) -> None:
     if budget < (least := least_budget(n)):
         raise ValueError(
             f"A budget of {budget} is too small to learn anything about {n} "
             f"input(s). The least that would do is budget={least}."
         )
     require_memory(
-        Plan.of(min(budget, 2**62), n, rtol).numbers(budget, gradient),
-        f"A budget of {budget:,} with {n:,} input(s)",
+        Plan.of(min(budget, 2**62), n, rtol).numbers(budget, gradient, outputs),
+        f"A budget of {budget:,} with {n:,} input(s)" + f" and {outputs:,} outputs" * (outputs > 1),
         "Lower the budget, or set rtol, with which it is only a cap.",
     )

@@ -124,11 +124,7 @@ def _learn(
     may_hide = plan.use_scouts and hidden.is_wanted(model.evaluations, goal.target)
 
     def surveyed(learned: Learned, ridge: Learned | None = None) -> tuple[Learned, hidden.Survey]:
-        # Far out, a flexible surrogate can explain any failure, so a sharp ridge judges better.
-        judge = learned
-        if ridge and ridge.is_sharp and learned.predictor and learned.predictor.is_flexible:
-            judge = replace(ridge, goal=learned.goal)
-        new = hidden.survey(model, judge, plan, aside) if may_hide and not found else found
+        new = hidden.survey(model, learned, plan, aside, ridge) if may_hide and not found else found
         return learned, new or hidden.Survey()
 
     if model.system and (learned := contest.open(goal, modes.fit)):
@@ -139,10 +135,9 @@ def _learn(
             if found and found.complete and found.modes:
                 return learned, found  # such outputs would only spoil the surrogate
         if not (is_heard or found) and plan.spent(model.calls, HEARING) and ridge.is_struggling:
-            is_heard = True
-            so_far = ridge.concluded(aside)
+            is_heard, so_far = True, ridge.so_far
             share = FAR_BETTER if so_far.is_sharp and not model.system else BETTER
-            if learned := contest.challenge(replace(so_far, proposal=None), share):
+            if learned := contest.challenge(so_far, share):
                 return surveyed(learned, so_far)
     learned = ridge.learned
     if (found and found.modes) or _variance(learned.proposal, model, learned) <= GOOD:

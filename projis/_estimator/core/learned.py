@@ -114,7 +114,7 @@ class Learned:
     goal: Goal
     proposal: Proposal | None = None
     predictor: Predictor | None = None
-    #: Whether there is a proposal, and the predictor orders the points well.
+    #: Whether learning could end here, with a predictor that orders the points well.
     is_sharp: bool = False
     #: For each region that scouts discovered, the test of points and outputs that showed it.
     discoveries: tuple[Callable[[FloatArray, FloatArray], Mask], ...] = ()

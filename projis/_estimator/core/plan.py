@@ -65,13 +65,13 @@ class Plan:
         wanted = min(SCOUTS * math.sqrt(self.budget), (self.budget - calls) / SCOUT_PARTS)
         return 1 << max(int(wanted), 1).bit_length() - 1
 
-    def numbers(self, budget: int, gradient: bool) -> int:
-        """The least that a run of this plan holds in memory at once, in numbers."""
+    def numbers(self, budget: int, gradient: bool, outputs: int = 0) -> int:
+        """The least that a run holds in memory at once, in numbers. A system has ``outputs``."""
         first = self.first(gradient)
         learns = gradient or first >= POINTS_PER_INPUT * self.n
         points = COPIES * (first + 2 * self.stage) if learns else self.budget + 2 * first
         final = NUMBERS_PER_CALL * (self.budget if self.rtol else budget)
-        return self.n * points + final
+        return (self.n + outputs) * points + final
 
     def first(self, gradient: bool) -> int:
         """Plain points to start with: enough for a regression on n inputs, if affordable."""

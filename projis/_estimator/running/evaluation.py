@@ -225,7 +225,7 @@ class Evaluator(ExitStack):
         elif outcome.layout and self._check_layout and not self.layout:
             try:
                 self._check_layout(outcome.layout)
-            except ModelError:
+            except (ModelError, ValueError):
                 if self.checkpoint is not None:  # or it would refuse the corrected question
                     self.checkpoint.delete_if_empty()
                 raise

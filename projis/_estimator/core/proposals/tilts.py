@@ -10,6 +10,7 @@ from scipy import special
 from projis._checks import FloatArray
 from projis._estimator.core.proposals.base import Proposal, pick
 from projis._estimator.core.proposals.frame import Frame
+from projis.projection import ell
 from projis.weights import Weights
 
 #: Halvings of the range in the search for the strength of a tilt.
@@ -154,7 +155,7 @@ def tilt(
         is_short = reached + strength * noises**2 < gaps
         low, high = np.where(is_short, strength, low), np.where(is_short, high, strength)
     # The divergence of the tilt from f is half the square of an equivalent reliability index.
-    squares = (means**2 + variances - 1 - np.log(variances)).sum(axis=1) + (strength * noises) ** 2
+    squares = (means**2 + ell(variances)).sum(axis=1) + (strength * noises) ** 2
     indices = np.where(low > 0, np.sqrt(np.maximum(squares, 0)), (gaps - reached) / spreads)
     return means, variances, special.log_ndtr(-indices)
 

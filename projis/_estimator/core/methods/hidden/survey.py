@@ -21,6 +21,7 @@ from projis._estimator.core.proposals import halfspace
 from projis._estimator.core.proposals.halfspace import HalfSpace
 from projis._estimator.core.ranks import match
 from projis._estimator.core.target import Event, Target
+from projis.weights import Weights
 
 #: Plain points see the modes of an event that is more likely than this.
 COMMON = 0.1
@@ -50,6 +51,9 @@ NEARBY = 0.5
 ALIKE = 4
 #: A mode matters from this share of the probability on.
 NEGLIGIBLE = 1e-4
+#: A region needs no part of its own if the learned proposal gives this share of it a weight below
+#: this many times the probability. So many free points show that.
+COVERED, HEAVIEST, PROBES = 0.9, 30, 256
 #: The clouds of points from which a region without a gradient is learned.
 CLOUDS = 2
 #: An output that lies this many times further beyond the threshold than the plain ones lie short
@@ -128,10 +132,12 @@ def survey(
     learned: Learned,
     plan: Plan,
     rng: np.random.Generator,
+    ridge: Learned | None = None,
 ) -> Survey | None:
     """Look for modes beside those that were learned. Their pilot samples join the evaluations.
 
-    The answer is None if an older checkpoint went on without a survey.
+    ``ridge`` is what the ridge method had learned, if another took over. The answer is None if
+    an older checkpoint went on without a survey.
     """
     event = learned.goal.target
     assert isinstance(event, Event)
@@ -143,15 +149,27 @@ def survey(
     end = min(model.calls + ALLOWANCE * plan.budget, (1 - RESERVE) * plan.budget) - plan.stage // 2
     descent = Descent(model, event, reach, int(end), rng)
     batch = model.evaluate(x, far=True)
-    if learned.predictor and learned.predictor.is_flexible and not model.system:
-        # Far out, such a surrogate can explain any failure. It is not asked about a few modes,
-        # nor about outputs in other units.
-        y = model.evaluations.y
-        is_heavy = _jumps(model.evaluations, event, y, 1).sum() > HEAVY * event.inside(y).sum()
-        jumps = not is_heavy and in_other_units(model.evaluations, learned, x, batch.y)
-        if jumps or _are_few(event, batch.y):
-            learned = replace(learned, is_sharp=False)
-    return _Search(learned, plan, batch, descent).run()
+    return _Search(_judge(model, learned, ridge, batch), plan, batch, descent).run()
+
+
+def _judge(model: LimitState, learned: Learned, ridge: Learned | None, scouts: Batch) -> Learned:
+    """Whose surrogate may explain why a scout failed. One that is not sharp explains nothing.
+
+    Far out, a flexible surrogate can explain anything. So a sharp ridge is asked in its place.
+    Without one it is asked only if it sees every output, or if the scouts that fail are too
+    many to follow and in the same units.
+    """
+    if not (learned.predictor and learned.predictor.is_flexible):
+        return learned
+    if ridge and ridge.is_sharp:
+        return replace(learned, predictor=ridge.predictor, is_sharp=True)
+    event, evaluations = learned.goal.target, model.evaluations
+    assert isinstance(event, Event)
+    large, hits = _jumps(evaluations, event, evaluations.y, 1), event.inside(evaluations.y)
+    is_heavy = large.sum() > HEAVY * hits.sum()
+    jumps = not is_heavy and in_other_units(evaluations, learned, scouts.x, scouts.y)
+    may_explain = model.system or not (jumps or _are_few(event, scouts.y))
+    return learned if may_explain else replace(learned, is_sharp=False)
 
 
 def _are_few(event: Event, y: FloatArray) -> bool:
@@ -205,7 +223,8 @@ class _Search:
                 self._claim(mode, lead)
             is_new = not any(_alike(mode.region, other) for other in self.regions)
             self.regions.append(mode.region)
-            if is_new and self._matters(mode.region):
+            is_known = not self.jumps[lead] and self._is_covered(mode.region)
+            if is_new and not is_known and self._matters(mode.region):
                 if self._pilot(mode):
                     modes.append(mode)
                     idle = 0
@@ -249,6 +268,19 @@ class _Search:
     def _matters(self, region: HalfSpace) -> bool:
         index = _index(self.model, self.learned)
         return bool(special.ndtr(-region.index) > NEGLIGIBLE * special.ndtr(-index))
+
+    def _is_covered(self, region: HalfSpace) -> bool:
+        """Whether the learned proposal samples nearly all of this region well already."""
+        if not (self.learned.proposal and self.learned.is_sharp):
+            return False
+        tail = region.proposal(sharp=True)
+        x = tail.block(PROBES, self.descent.rng)
+        x = x[region.depth(x) > 0]
+        shares = Weights(tail.log_ratio(x)).normalised
+        log_weights = self.learned.proposal.log_ratio(x)
+        heavy = np.quantile(log_weights, COVERED, weights=shares, method="inverted_cdf")
+        log_probability = self.model.evaluations.hits(self.learned.goal).log_total
+        return bool(heavy < log_probability + np.log(HEAVIEST))
 
     def _pilot(self, mode: Mode) -> bool:
         """Sample the mode with weights, and say whether any point failed."""

@@ -69,10 +69,14 @@ class RidgeStages:
         """The state so far. It has a proposal only if the stages have ended well."""
         return self._with(self._proposal)
 
+    @property
+    def so_far(self) -> Learned:
+        """The same while the stages go on. It is sharp if they could end here."""
+        return replace(self._with(None), is_sharp=self._goal.arrived and self._sharp)
+
     def concluded(self, rng: np.random.Generator) -> Learned:
         """The same with a final proposal, if what is known by now is good enough for one."""
-        is_ready = self._goal.arrived and self._sharp
-        return self._with(self._design("final", rng) if is_ready else None)
+        return self._with(self._design("final", rng) if self.so_far.is_sharp else None)
 
     @property
     def is_struggling(self) -> bool:
