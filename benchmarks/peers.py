@@ -14,7 +14,7 @@ ot.TBB.Disable()
 MOST_CALLS = 100_000
 
 
-def _problem(event, seed):
+def problem_of(event, seed):
     ot.RandomGenerator.SetSeed(seed)
     sizes = []
 
@@ -45,20 +45,20 @@ def subset(event, seed, calls=10_000):
 
     A block is one step of all the chains. With a single block, the error doubles.
     """
-    problem, sizes = _problem(event, seed)
+    problem, sizes = problem_of(event, seed)
     levels = int(np.ceil(-np.log10(event.value)))
     return _finish(ot.SubsetSampling(problem), calls // levels // 100 * 100, sizes, blocks=10)
 
 
 def cross_entropy(event, seed, calls=10_000):
     """In the standard space, with a fifth of the calls at each level."""
-    problem, sizes = _problem(event, seed)
+    problem, sizes = problem_of(event, seed)
     return _finish(ot.StandardSpaceCrossEntropyImportanceSampling(problem, 0.25), calls // 5, sizes)
 
 
 def form(event, seed, calls=10_000):
     """A design point from a random start near the origin, then importance sampling around it."""
-    problem, sizes = _problem(event, seed)
+    problem, sizes = problem_of(event, seed)
     solver = ot.AbdoRackwitz()
     solver.setMaximumIterationNumber(max(calls // 2 // (event.n + 1), 2))
     solver.setStartingPoint(0.1 * np.random.default_rng(seed).standard_normal(event.n))

@@ -48,10 +48,10 @@ def by_shifts(function, n, threshold, centres=1, batches=100):
             )
     means, labels = vq.kmeans2(u, centres, iter=30, minit="points", seed=0)
     shares = np.bincount(labels, minlength=centres) / len(u) + 0.2 / centres
-    return _sample_shifts(function, threshold, means, shares / shares.sum(), batches, rng)
+    return sample_shifts(function, threshold, means, shares / shares.sum(), batches, rng)
 
 
-def _sample_shifts(function, threshold, means, shares, batches, rng):
+def sample_shifts(function, threshold, means, shares, batches, rng):
     def batch():
         u = rng.choice(means, BATCH, p=shares) + rng.standard_normal((BATCH, means.shape[1]))
         u = u[function(u) > threshold]
@@ -77,7 +77,7 @@ def by_design_points(field, batches=200, step=0.3):
     means = 0.9 * np.vstack([points, np.negative(points)])
     shares = np.sqrt(special.ndtr(-np.linalg.norm(means, axis=1)))
     rng = np.random.default_rng(0)
-    return _sample_shifts(field.model, field.threshold, means, shares / shares.sum(), batches, rng)
+    return sample_shifts(field.model, field.threshold, means, shares / shares.sum(), batches, rng)
 
 
 def shifted(centres, batches=100):

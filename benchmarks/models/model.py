@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import projis
 
@@ -28,6 +29,8 @@ class FieldModel:
     source: str
     reference: Callable
     needed: int = 1
+    #: Whether the deciding output has no kink near the event. Only the small models say.
+    is_smooth: bool = True
 
     @property
     def name(self):
@@ -67,6 +70,14 @@ def by_name(*models):
 
 def lognormal(mean, cov):
     return projis.marginal("lognormal", mean=mean, cov=cov)
+
+
+def gumbel(mean, std):
+    return projis.marginal("gumbel", mean=mean, std=std)
+
+
+def between(low, high):
+    return stats.uniform(low, high - low)
 
 
 def exponential_correlation(places, length):

@@ -13,10 +13,16 @@ from numpy.typing import ArrayLike
 from projis._checks import Seed, count, positive
 from projis._estimator.blocks import Average
 from projis._estimator.core.director import estimate
-from projis._estimator.core.plan import Plan, least_budget
+from projis._estimator.core.plan import (
+    MOST_SURROGATE_INPUTS,
+    Plan,
+    least_budget,
+    least_for_surrogate,
+)
 from projis._estimator.core.system import System
 from projis._estimator.core.target import Event, Mean, Target
 from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.known import Known
 from projis._estimator.limits import require_memory
 from projis._estimator.question import Question
 from projis._estimator.remarks import NOISE_FIRST, remarks
@@ -28,6 +34,8 @@ from projis._estimator.store import resume
 from projis._estimator.store.checkpoint import Checkpoint
 from projis._estimator.store.database import FORMAT_VERSION
 
+METHODS = ("auto", "sampling", "surrogate")
+
 
 def probability(
     model: Callable[..., Any],
@@ -38,6 +46,8 @@ def probability(
     system: str | int | None = None,
     budget: int = 10_000,
     rtol: float | None = None,
+    method: str = "auto",
+    known: Any = None,
     rng: Seed = None,
     gradient: Callable[..., Any] | None = None,
     vectorized: bool = True,
@@ -67,6 +77,15 @@ def probability(
         The most points to evaluate, learning included.
     rtol : float, optional
         Stop sooner, once the relative standard error is this small.
+    method : {"auto", "sampling", "surrogate"}
+        "surrogate" takes the answer from a Gaussian process that chooses up to 400 points; it
+        suits up to 20 inputs, and needs 30 calls. "sampling" never uses one; it is unbiased, and
+        needs over 200. "auto" uses a surrogate where it predicts well, and from 300 calls on
+        corrects it by importance sampling.
+    known : path, list of paths, or (points, outputs), optional
+        Earlier evaluations of the same model: checkpoints, which are only read, or physical
+        points (an array, a dict of columns or a data frame) and their outputs. They cost none of
+        the budget, and inform the learning but enter no average.
     rng : optional
         A seed or a generator. The same seed gives the same answer.
     gradient : callable, optional
@@ -117,12 +136,14 @@ def probability(
     question = Question.of(above, below, system)
     if on_error not in ("raise", "fail", "failed", "safe"):
         raise ValueError(f'on_error must be "raise", "fail" or "safe", got {on_error!r}.')
+    if method not in METHODS:
+        raise ValueError(f'method must be "auto", "sampling" or "surrogate", got {method!r}.')
     event = Event(
         question.threshold, question.side == "above", errors_inside=on_error.startswith("fail")
     )
     advice = "Try a larger budget, or an output that changes gradually on the way to the event."
     average, advice, notes, details = _run(
-        model, inputs, event, question, budget, rtol, rng, checkpoint,
+        model, inputs, event, question, budget, rtol, method, known, rng, checkpoint,
         gradient=gradient, vectorized=vectorized, progress=progress,
         workers=workers, timeout=timeout, advice=advice,
         counted_as=None if on_error == "raise" else "failed" if event.errors_inside else "safe",
@@ -136,6 +157,7 @@ def expectation(
     *,
     budget: int = 10_000,
     rtol: float | None = None,
+    known: Any = None,
     rng: Seed = None,
     gradient: Callable[..., Any] | None = None,
     vectorized: bool = True,
@@ -168,8 +190,8 @@ def expectation(
         )
     advice = "Try a larger budget, and check that the output has a finite variance."
     average, advice, notes, details = _run(
-        model, inputs, Mean(float(substitute)), None, budget, rtol, rng, checkpoint,
-        gradient=gradient, vectorized=vectorized, progress=progress,
+        model, inputs, Mean(float(substitute)), None, budget, rtol, "sampling", known, rng,
+        checkpoint, gradient=gradient, vectorized=vectorized, progress=progress,
         workers=workers, timeout=timeout, advice=advice,
         counted_as=None if on_error == "raise" else f"{float(substitute):g}",
     )  # fmt: skip
@@ -183,6 +205,8 @@ def _run(
     question: Question | None,
     budget: int,
     rtol: float | None,
+    method: str,
+    given: Any,
     rng: Seed,
     path: str | os.PathLike[str] | None,
     counted_as: str | None,
@@ -197,21 +221,27 @@ def _run(
     if inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
         inputs = inputs._without_names()  # a Series can also be read as a list
     budget, rtol = count(budget, "budget", 0), None if rtol is None else positive(rtol, "rtol")
-    check = partial(_check_budget, budget, rtol, inputs.dimension, options["gradient"] is not None)
+    has_gradient, is_system = options["gradient"] is not None, bool(question and question.system)
+    check = partial(_check_budget, budget, rtol, method, inputs.dimension, has_gradient)
     check()
+    known = None if given is None else Known.of(given, inputs, is_system, path)
     seed = int(np.random.default_rng(rng).integers(2**53))
 
     def about(layout: Layout) -> System:
         assert question is not None
         check(layout.width)
+        if known:
+            known.check(layout)
         return question.about(layout)
 
-    system = about if question and question.system else None
+    system = about if is_system else None
     settings: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "seed": seed,
         "budget": budget,
         "rtol": rtol,
+        "method": method,
+        "known": known and known.digest,
     }
     if path is not None:
         settings["question"] = question.stored() if question else ["expectation"]
@@ -227,24 +257,33 @@ def _run(
     ) as evaluator:  # fmt: skip
         settings = evaluator.checkpoint.settings if evaluator.checkpoint else settings
         plan = Plan.of(
-            settings["budget"], inputs.dimension, settings["rtol"], "version" in settings
-        )
+            settings["budget"], inputs.dimension, settings["rtol"], "version" in settings,
+            settings.get("method", "sampling"),
+        )  # fmt: skip
+        free = (known.x, known.outputs) if known and len(known.x) else None
         generator = np.random.default_rng(settings["seed"])
-        average, summary = estimate(evaluator, target, plan, budget, rtol, generator, system)
+        average, summary = estimate(evaluator, target, plan, budget, rtol, generator, system, free)
     details = summary.details() | {"calls": evaluator.calls}
     if evaluator.layout:
         details["modes"] = evaluator.layout.split(summary.passing.clip(max=1))
     details["error_count"] = evaluator.faults if counted_as else 0
     notes = tuple(remarks(evaluator, summary, target, counted_as))
     if rtol and average.stderr > rtol * abs(average.mean):
-        notes += (f"The budget ran out before the relative error reached rtol={rtol:g}.",)
+        cause = "The budget ran out" if method != "surrogate" else "Learning ended"
+        notes += (f"{cause} before the relative error reached rtol={rtol:g}.",)
     return average, NOISE_FIRST if evaluator.noise else advice, notes, details
 
 
 def _check_budget(
-    budget: int, rtol: float | None, n: int, gradient: bool, outputs: int = 0
+    budget: int, rtol: float | None, method: str, n: int, gradient: bool, outputs: int = 0
 ) -> None:
-    if budget < (least := least_budget(n)):
+    if method == "surrogate" and n > MOST_SURROGATE_INPUTS:
+        raise ValueError(
+            f'method="surrogate" takes at most {MOST_SURROGATE_INPUTS} inputs, and there are '
+            f"{n:,}. Leave method out."
+        )
+    may_fit = method != "sampling" and n <= MOST_SURROGATE_INPUTS
+    if budget < (least := least_for_surrogate(n) if may_fit else least_budget(n)):
         raise ValueError(
             f"A budget of {budget} is too small to learn anything about {n} "
             f"input(s). The least that would do is budget={least}."

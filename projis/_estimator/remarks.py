@@ -13,6 +13,10 @@ MAXIMUM = (
     "The event happens in many different ways, as when the output is the largest or least of many "
     'parts or instants. If so, return them all and pass system="any": the error is far smaller.'
 )
+SURROGATE = (
+    "The answer is that of a Gaussian process, and is not unbiased. Its interval rests on how well "
+    "the process predicted new points, and assumes that no failure region was missed altogether."
+)
 #: The probability of faults is only an order of magnitude below this many effective points.
 ROUGH = 5
 #: The most masked inputs that are named.
@@ -25,6 +29,8 @@ def remarks(
     """The remarks on a finished run. ``counted_as`` is what faults were taken for, if anything."""
     if model.noise:
         yield model.noise
+    if summary.found.get("method") == "surrogate":
+        yield SURROGATE
     if model.binary and isinstance(target, Event):
         yield _true_or_false(target)
     if summary.looks_like_a_maximum:
@@ -41,7 +47,8 @@ def remarks(
     if model.unmatched:
         yield (
             f"{model.unmatched:,} stored evaluations were not on this run's path, as happens "
-            "with other options, versions or hardware. They are kept, but were not used."
+            "with other options, versions or hardware. They are kept, but were not used. To "
+            "learn from them, start a new checkpoint and give this one as known=."
         )
     elif model.skipped_checks:
         yield (
@@ -70,7 +77,9 @@ def _faults(model: Evaluator, summary: Summary, counted_as: str | None) -> str:
             f"{model.faults:,} far-out point(s), which only explore, went wrong and were passed "
             f"over. {first} To learn how likely such points are, see on_error."
         )
-    if not rate.value:
+    if np.isnan(rate.value):
+        size = "a surrogate cannot measure the probability of such points"
+    elif not rate.value:
         size = "they lie so far out that their probability could not be measured"
     elif rate.effective < ROUGH:
         size = f"such points have a probability of very roughly {rate.value:.0e}"

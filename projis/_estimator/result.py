@@ -49,7 +49,7 @@ class Estimate:
     kind : str
         "probability", "expectation" or "integral".
     method : str
-        "importance sampling", "subset simulation" or "plain Monte Carlo".
+        "importance sampling", "subset simulation", "plain Monte Carlo" or "surrogate".
     importance : dict
         Each input's share in the difference between the points that make up the result and
         ordinary points, largest first. Keys are your names, or else column numbers.

@@ -1,5 +1,8 @@
 """Runs of the adaptive method with one ingredient left out, to show what it buys."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from projis._checks import FloatArray, Seed, count
@@ -24,8 +27,8 @@ def ratios(
     """
     if without not in (None, *INGREDIENTS):
         raise ValueError(f"without must be one of {', '.join(INGREDIENTS)}; got {without!r}.")
-    switches = {f"use_{name}": name != without for name in INGREDIENTS}
-    plan = Plan(10_000, event.n, None, **switches)
+    switches: dict[str, Any] = {f"use_{name}": name != without for name in INGREDIENTS}
+    plan = replace(Plan(10_000, event.n), **switches)
     generator, values = np.random.default_rng(rng), np.empty(count(runs, "runs"))
     with progress_bar(runs, "runs") as bar:
         for run in range(runs):

@@ -66,10 +66,12 @@ def test_a_function_of_scalars_is_named():
 
 
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
-def test_the_least_budget_is_named_and_does():
-    with pytest.raises(ValueError, match="budget=209"):
-        run(budget=208)
-    assert run(budget=209).value == pytest.approx(stats.norm.sf(3), rel=0.5)
+@pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
+@pytest.mark.parametrize(("method", "least"), [("sampling", 209), ("auto", 30), ("surrogate", 30)])
+def test_the_least_budget_is_named_and_does(method, least):
+    with pytest.raises(ValueError, match=f"budget={least}"):
+        run(budget=least - 1, method=method)
+    assert run(budget=least, method=method).value == pytest.approx(stats.norm.sf(3), rel=0.5)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +81,8 @@ def test_the_least_budget_is_named_and_does():
         ({"above": None}, "exactly one"),
         ({"above": np.nan}, "single number"),
         ({"above": [1, 2]}, "single number"),
+        ({"method": "kriging"}, "method must be"),
+        ({"method": "surrogate", "inputs": 101}, "at most 100 inputs"),
         ({"rtol": 0}, "rtol"),
         ({"budget": 1000.5}, "whole number"),
         ({"workers": 0}, "workers"),
@@ -123,7 +127,7 @@ def test_any_run_keeps_to_its_budget(shape, n, threshold, budget, rtol, mean):
     if mean:
         result = projis.expectation(model, n, budget=budget, rtol=rtol, rng=n)
     else:
-        result = run(model, n, above=threshold, budget=budget, rtol=rtol, rng=n)
+        result = run(model, n, above=threshold, budget=budget, rtol=rtol, method="sampling", rng=n)
         assert 0 <= result.interval[0] <= result.interval[1] <= 1
     assert result.interval[0] <= result.value <= result.interval[1]
     assert sum(sizes) == result.calls <= budget

@@ -16,7 +16,8 @@ INPUTS = {"a": stats.norm(), "b": stats.norm()}
 
 
 def run(model=lambda a, b: a + 0.1 * b, **options):
-    return projis.probability(model, INPUTS, **{"above": 3, "budget": 400, "rng": 0} | options)
+    defaults = {"above": 3, "budget": 400, "method": "sampling", "rng": 0}
+    return projis.probability(model, INPUTS, **defaults | options)
 
 
 def undefined(a, b):

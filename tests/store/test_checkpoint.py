@@ -51,6 +51,7 @@ def path(tmp_path):
 
 def run(path, model=None, inputs=INPUTS, **options):
     options = {"above": 4, "budget": 500, "rng": 0, "vectorized": False} | options
+    options.setdefault("method", "sampling")
     return projis.probability(model or Counted(), inputs, checkpoint=path, **options)
 
 

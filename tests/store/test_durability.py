@@ -23,7 +23,7 @@ PAGE = 4096
 
 
 def run(path, model=lambda x: x[:, 0], n=3, **options):
-    options = {"above": 3, "budget": 600, "rng": 0} | options
+    options = {"above": 3, "budget": 600, "method": "sampling", "rng": 0} | options
     return projis.probability(model, n, checkpoint=path, **options)
 
 

@@ -24,7 +24,7 @@ def named(x):
 
 
 def run(model=pair, **options):
-    defaults = {"above": [3, 3.5], "system": "any", "budget": 800, "rng": 0}
+    defaults = {"above": [3, 3.5], "system": "any", "budget": 800, "method": "sampling", "rng": 0}
     return projis.probability(model, 3, **defaults | options)
 
 
@@ -104,7 +104,7 @@ def test_one_output_is_a_system_too():
         (lambda x: [x[:, 0], x[:, 1]], {}, "column_stack"),
         (lambda x: {"a": x.sum()}, {"above": 3}, "a row for each"),
         (lambda x: {1: x[:, 0]}, {"above": 3}, "must be different strings"),
-        (lambda x: x[:, : 2 + (len(x) < 9)], {"above": 3}, "2 output.*and later 3 output"),
+        (lambda x: x[:, : 2 + (len(x) < 5)], {"above": 3}, "2 output.*and later 3 output"),
         (lambda x: x[: 2 + (x[0] > 1)], {"above": 3, "vectorized": False}, "and later"),
         (pair, {"gradient": np.ones_like}, r"gradient has rows for 1 output"),
         (pair, {"gradient": lambda x: x[:, 0]}, "gradient returned shape"),
@@ -213,7 +213,9 @@ def test_any_system_keeps_to_its_budget(outputs, n, needed, budget, side):
         return sign * np.column_stack(columns).astype(float)
 
     thresholds = {side: [sign * threshold for _, threshold in outputs]}
-    result = projis.probability(model, n, **thresholds, system=needed, budget=budget, rng=n)
+    result = projis.probability(
+        model, n, **thresholds, system=needed, budget=budget, method="sampling", rng=n
+    )
     assert 0 <= result.interval[0] <= result.value <= result.interval[1] <= 1
     assert sum(sizes) == result.calls <= budget
     assert ((result.modes >= 0) & (result.modes <= 1)).all()

@@ -124,7 +124,7 @@ class Contest:
     def _fit(self, goal: Goal, methods: tuple[Method, ...]) -> list[Entry]:
         """The methods that apply, best first."""
         training, entries = training_set(self._model, goal), []
-        for method in methods if training.hits.any() else ():
+        for method in methods if np.isfinite(training.log_weights[training.hits]).any() else ():
             if fit := method(training, self._fits.get(method), self._rng):
                 self._fits[method] = fit
                 entries.append(Entry(method, fit, self._error(fit.predict, goal)))

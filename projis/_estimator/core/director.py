@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from projis._checks import FloatArray
 from projis._estimator.blocks import Average
 from projis._estimator.core import faults
 from projis._estimator.core.contest import Contest
+from projis._estimator.core.evaluations import Batch
 from projis._estimator.core.final import by_importance
 from projis._estimator.core.goal import Goal
 from projis._estimator.core.learned import Learned, Method
@@ -16,10 +18,12 @@ from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.methods import axes, modes, pieces, quadratic
 from projis._estimator.core.methods.hidden import survey as hidden
 from projis._estimator.core.methods.hidden.blending import blended
+from projis._estimator.core.methods.process import runs as process
+from projis._estimator.core.methods.process.stages import ProcessStages
 from projis._estimator.core.methods.ridge.history import GOOD
 from projis._estimator.core.methods.ridge.stages import RidgeStages
 from projis._estimator.core.methods.subset.runs import by_subsets
-from projis._estimator.core.plan import Plan
+from projis._estimator.core.plan import FEW_INPUTS, Plan
 from projis._estimator.core.proposals.base import Plain, Sampler
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.system import System
@@ -48,6 +52,8 @@ RIDGE_LIMIT, CONTEST_LIMIT, LEAST_LIMIT = 5, 20, 10
 #: An event's weights are bounded. With this many effective points, its intervals cover no worse
 #: when the largest weights look heavy-tailed.
 PLENTY = 60
+#: Below this budget, no call is spared to test the model's contract.
+CHECKED = 50
 
 
 def estimate(
@@ -58,13 +64,42 @@ def estimate(
     rtol: float | None,
     rng: np.random.Generator,
     system: Callable[[Layout], System] | None = None,
+    known: tuple[FloatArray, FloatArray] | None = None,
 ) -> tuple[Average, Summary]:
-    """The average, and what else was found."""
+    """The average, and what else was found. ``known`` are points and their rows of outputs."""
+    if isinstance(target, Event) and plan.begins_with_surrogate(evaluator.has_gradient):
+        first = process.first_points(plan.n, len(known[0]) if known else 0, rng)
+        model = LimitState(evaluator, first, system, known)
+        if plan.budget >= CHECKED:
+            model.check_contract(plan.budget - 2 * len(first) - plan.n)
+        event = _centred(target, model.evaluations.y)
+        assert isinstance(event, Event)
+        stages = ProcessStages(model, event, int(rng.integers(2**63)))
+        found = process.by_surrogate(stages, plan, budget, rtol, partial(_is_precise, event, rtol))
+        if not isinstance(found, Batch):
+            return _shifted(found[0], event), found[1]
+        # The model does not suit a surrogate. Its points still teach the sampling methods.
+        known, spent = (found.x, found.outputs if system else found.y[:, None]), model.calls
+        planned = plan.budget if plan.may_sample(plan.budget - spent) else budget
+        plan, budget = Plan.of(planned - spent, plan.n, plan.rtol), budget - spent
+    size = plan.first(evaluator.has_gradient and system is None)
     # 1. Start.
-    first = plan.first(evaluator.has_gradient and system is None)
-    model = LimitState(evaluator, rng.standard_normal((first, plan.n)), system)
+    model = LimitState(evaluator, rng.standard_normal((size, plan.n)), system, known)
     model.check_contract()
     target = _centred(target, model.evaluations.y)
+    average, summary = _by_sampling(model, target, plan, budget, rtol, rng)
+    return _shifted(average, target), summary
+
+
+def _by_sampling(
+    model: LimitState,
+    target: Target,
+    plan: Plan,
+    budget: int,
+    rtol: float | None,
+    rng: np.random.Generator,
+) -> tuple[Average, Summary]:
+    evaluator, precise = model.evaluator, partial(_is_precise, target, rtol)
     seed = int(rng.integers(2**63))
     summary = Summary(model.inputs, model.system, np.random.default_rng(seed))
     # Steps that an older checkpoint skips draw their numbers apart, so that the others do not move.
@@ -80,16 +115,19 @@ def estimate(
     sampler: Sampler | None = (proposal := blended(model, learned, found, plan, aside))
     if evaluator.tolerant and evaluator.faults and not getattr(target, "errors_inside", False):
         faults.sample_faults(model, plan, aside)
+    is_plain = not (found.modes or found.doubts or evaluator.noise) and learned.goal.arrived
+    may_fit = plan.method == "auto" and plan.n <= FEW_INPUTS and is_plain
+    if may_fit and isinstance(target, Event):
+        arguments = model, target, proposal, plan, budget, rtol, precise, aside
+        if answer := process.after_sampling(*arguments):
+            answer[1].found["levels"] = learned.goal.levels
+            return answer
     if proposal and learned.proposal and learned.predictor and plan.use_control:
         sampler = learned.predictor.aid(proposal, found.regions, aside)
 
     # 5. Fall back, or else 6. estimate.
     if sampler and plan.use_fallback and not _is_worthwhile(sampler, model, learned, contest):
         sampler = None
-
-    def precise(average: Average) -> bool:
-        shifted = _shifted(average, target)
-        return bool(rtol and not average.doubts and shifted.stderr <= rtol * abs(shifted.mean))
 
     summary.found["levels"], average = learned.goal.levels, None
     if sampler is None and isinstance(target, Event) and plan.use_fallback:
@@ -108,7 +146,7 @@ def estimate(
         )
     if model.system and target.offset:  # the final sample was of the opposite event
         summary.count_modes(model.evaluations.plain, ~target.inside(model.evaluations.plain.y))
-    return _shifted(replace(average, doubts=average.doubts + found.doubts), target), summary
+    return replace(average, doubts=average.doubts + found.doubts), summary
 
 
 def _learn(
@@ -144,6 +182,11 @@ def _learn(
         return surveyed(learned)
     holder = learned if learned.proposal else replace(learned, predictor=None)  # it has given up
     return surveyed(contest.challenge(holder, BETTER) or learned, learned)
+
+
+def _is_precise(target: Target, rtol: float | None, average: Average) -> bool:
+    shifted = _shifted(average, target)
+    return bool(rtol and not average.doubts and shifted.stderr <= rtol * abs(shifted.mean))
 
 
 def _variance(sampler: Sampler | None, model: LimitState, learned: Learned) -> float:

@@ -76,12 +76,20 @@ class Evaluations(Batch):
     """The stages in order, each with the proposal that drew it and its size."""
 
     stages: tuple[tuple[Sampler, int], ...]
+    #: Points from elsewhere. They have no density, so they teach but enter no average.
+    known: Batch
     _hits: dict[Goal, Hits] = field(default_factory=dict)
 
     def plus(self, proposal: Sampler, batch: Batch) -> "Evaluations":
         """These evaluations, and one more stage."""
         whole = Batch.join(self, batch)
-        return Evaluations(whole.x, whole.y, whole.outputs, (*self.stages, (proposal, len(batch))))
+        stages = (*self.stages, (proposal, len(batch)))
+        return Evaluations(whole.x, whole.y, whole.outputs, stages, self.known)
+
+    @cached_property
+    def with_known(self) -> Batch:
+        """All that a regression may learn from: these points, and after them the known ones."""
+        return Batch.join(self, self.known) if len(self.known) else self
 
     @property
     def plain(self) -> Batch:

@@ -8,6 +8,7 @@ from projis._checks import FloatArray
 from projis._estimator.core.evaluations import Batch, Evaluations
 from projis._estimator.core.proposals.base import Plain, Proposal
 from projis._estimator.core.system import System
+from projis._estimator.running import contract
 from projis._estimator.running.evaluation import Evaluator
 from projis._estimator.running.layout import Layout
 
@@ -15,30 +16,37 @@ from projis._estimator.running.layout import Layout
 class LimitState:
     """The only way in which a method spends calls. Making one evaluates the plain points ``x``.
 
-    For a model with several outputs, ``system`` says what they must do.
+    For a model with several outputs, ``system`` says what they must do. ``known`` are points
+    and their rows of outputs, which cost nothing.
     """
 
     def __init__(
-        self, evaluator: Evaluator, x: FloatArray, system: Callable[[Layout], System] | None = None
+        self,
+        evaluator: Evaluator,
+        x: FloatArray,
+        system: Callable[[Layout], System] | None = None,
+        known: tuple[FloatArray, FloatArray] | None = None,
     ) -> None:
         self.evaluator, self.inputs, self.announce = evaluator, evaluator.inputs, evaluator.announce
         #: The gradient of a system is a matrix, which only ``slopes`` reads.
         self.has_gradient = evaluator.has_gradient and system is None
         self.announce("stage 1")
+        self._start = evaluator.calls
         outputs = evaluator(x)
         self.system: System | None = None
         if system and evaluator.layout:
             self.system = system(evaluator.layout).scaled_by(outputs)
         first = self._batch(x, outputs)
+        stages, free = ((Plain(x.shape[1]), len(x)),), self._batch(*known) if known else first[:0]
         #: The points that have weights.
-        self.evaluations = Evaluations(x, first.y, first.outputs, ((Plain(x.shape[1]), len(x)),))
+        self.evaluations = Evaluations(x, first.y, first.outputs, stages, free)
         #: Far-out points and their outputs, which show where tolerated faults lie.
         self.explored: list[tuple[FloatArray, FloatArray]] = []
 
     @property
     def calls(self) -> int:
-        """The points evaluated so far."""
-        return self.evaluator.calls
+        """The points evaluated since this was made."""
+        return self.evaluator.calls - self._start
 
     def _decisive(self, outputs: FloatArray) -> FloatArray:
         return self.system.margin(outputs) if self.system else outputs[:, 0]
@@ -55,6 +63,15 @@ class LimitState:
         if far and self.evaluator.tolerant:
             self.explored.append((x, batch.y))
         return batch
+
+    def evaluate_any(self, x: FloatArray, far: bool = False) -> Batch:
+        """The same for a method that needs no density, and so takes stored points instead."""
+        return self._batch(*self.evaluator.these_or_stored(x, far))
+
+    def take_stored(self, budget: int) -> Batch:
+        """The sound points that the checkpoint holds from here on, within the ``budget``."""
+        count = self.evaluator.stored_ahead(budget - self.calls)
+        return self.evaluate_any(np.zeros((count, self.inputs.dimension)), far=True)
 
     def explore(self, x: FloatArray) -> FloatArray:
         """The deciding output at points that are far out."""
@@ -83,6 +100,7 @@ class LimitState:
             slopes[highest == point] = sign * matrix[highest == point]
         return np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
 
-    def check_contract(self) -> None:
+    def check_contract(self, most_calls: int = contract.MOST_CALLS) -> None:
         """Test, once, that each output so far depends on its own point alone."""
-        self.evaluator.check_contract(self.evaluations.x, self.evaluations.y, self._decisive)
+        x, y = self.evaluations.x, self.evaluations.y
+        self.evaluator.check_contract(x, y, self._decisive, most_calls)

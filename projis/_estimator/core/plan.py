@@ -19,11 +19,20 @@ RTOL_PER_INPUT, RTOL_CALLS = 20, 10
 SCOUTS, SCOUT_PARTS = 2.6, 3
 #: Learning holds about this many copies of its points; the final sample, these numbers a call.
 COPIES, NUMBERS_PER_CALL = 4, 6
+#: A surrogate suits up to this many inputs. It can be forced on up to the second number.
+FEW_INPUTS, MOST_SURROGATE_INPUTS = 20, 100
+#: With so few, it leads from the first call if the budget is below this, or ``rtol`` at least that.
+FEW_CALLS, LOOSE = 1000, 0.01
 
 
 def least_budget(n: int) -> int:
     """Room for a few stages and a final sample. Beyond 100 inputs, other methods take over."""
     return 200 + 3 * min(n, 100)
+
+
+def least_for_surrogate(n: int) -> int:
+    """Room for a first design, and a few chosen points."""
+    return 20 + max(n, 10)
 
 
 @dataclass(frozen=True)
@@ -42,13 +51,34 @@ class Plan:
     use_fallback: bool = True
     #: Off for a checkpoint of format 1, whose points came from the ridge method alone.
     use_contest: bool = True
+    #: "sampling" or "surrogate"; or "auto", for either or both.
+    method: str = "sampling"
 
     @classmethod
-    def of(cls, budget: int, n: int, rtol: float | None, use_contest: bool = True) -> "Plan":
+    def of(
+        cls,
+        budget: int,
+        n: int,
+        rtol: float | None,
+        use_contest: bool = True,
+        method: str = "sampling",
+    ) -> "Plan":
         """With ``rtol``, a large budget is only a cap, and no reason to learn for longer."""
         if rtol:
             budget = int(min(budget, max(USUAL, RTOL_PER_INPUT * n, RTOL_CALLS / rtol)))
-        return cls(budget, n, rtol, use_contest=use_contest)
+        return cls(budget, n, rtol, use_contest=use_contest, method=method)
+
+    def begins_with_surrogate(self, gradient: bool) -> bool:
+        """Whether a Gaussian process chooses the first points. It has no use for a gradient."""
+        if self.method != "auto":
+            return self.method == "surrogate"
+        is_thrifty = self.budget < FEW_CALLS or (self.rtol or 0) >= LOOSE
+        is_suited = self.n <= FEW_INPUTS and is_thrifty and not gradient
+        return is_suited or not self.may_sample(self.budget)
+
+    def may_sample(self, calls: int) -> bool:
+        """Whether the sampling methods are allowed, and could work with so many calls."""
+        return self.method != "surrogate" and calls >= least_budget(self.n)
 
     @property
     def stage(self) -> int:

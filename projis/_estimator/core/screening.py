@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from projis._checks import FloatArray, Mask
+from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.core.learned import Fit, Predictor
 from projis._estimator.core.proposals.base import Block, Proposal, Sampler
 from projis._estimator.core.proposals.frame import Frame
@@ -132,20 +132,30 @@ class Screened(Sampler):
     def log_ratio(self, x: FloatArray) -> FloatArray:
         """As the pilot sample has it. A block has exact ratios of its own."""
         log_ratios, _, merits = self._rate(x)
-        return log_ratios - np.log(self._ratio * _kept(merits, self._scale, self._ratio))
+        return log_ratios - np.log(self._ratio * kept(merits, self._scale, self._ratio))
 
     def draw(self, size: int, rng: np.random.Generator, free: np.random.Generator) -> Block:
         parts = [(x, *self._rate(x)) for x in self._candidates(size * self._ratio, rng)]
         x, log_ratios, expected, merits = map(np.concatenate, zip(*parts, strict=True))
-        kept = _kept(merits, _scale(merits, self._ratio), self._ratio)
-        kept *= size / kept.sum()
-        # Systematic sampling, in the order of the expected terms, leaves little of their scatter.
-        order, marks = np.argsort(expected / kept), np.arange(size) + rng.random()
-        rows = rng.permutation(order[np.searchsorted(np.cumsum(kept[order])[:-1], marks)])
-        return Block(x[rows].astype(float), log_ratios[rows] - np.log(self._ratio * kept[rows]))
+        rows, chances, _ = select(merits, expected, self._ratio, rng)
+        return Block(x[rows].astype(float), log_ratios[rows] - np.log(self._ratio * chances[rows]))
 
 
-def _kept(merits: FloatArray, scale: float, ratio: int) -> FloatArray:
+def select(
+    merits: FloatArray, expected: FloatArray, ratio: int, rng: np.random.Generator
+) -> tuple[Indices, FloatArray, float]:
+    """One row in ``ratio``, shuffled; every row's chance; and the factor from merit to chance."""
+    size, scale = len(merits) // ratio, _scale(merits, ratio)
+    chances = kept(merits, scale, ratio)
+    chances *= size / chances.sum()
+    # Systematic sampling, in the order of the expected terms, leaves little of their scatter.
+    order, marks = np.argsort(expected / chances), np.arange(size) + rng.random()
+    rows = order[np.searchsorted(np.cumsum(chances[order])[:-1], marks)]
+    return rng.permutation(rows), chances, scale
+
+
+def kept(merits: FloatArray, scale: float, ratio: int) -> FloatArray:
+    """The chance of each point to be evaluated."""
     return np.minimum(scale * merits + BLIND / ratio, 1)
 
 
@@ -153,5 +163,5 @@ def _scale(merits: FloatArray, ratio: int) -> float:
     """The factor with which one point in ``ratio`` is kept, although no chance can exceed 1."""
     scale = (1 - BLIND) / ratio / (merits.mean() + 1e-100)
     for _ in range(SCALING_STEPS):
-        scale *= (1 - BLIND) / max(ratio * _kept(merits, scale, ratio).mean() - BLIND, BLIND)
+        scale *= (1 - BLIND) / max(ratio * kept(merits, scale, ratio).mean() - BLIND, BLIND)
     return float(scale)

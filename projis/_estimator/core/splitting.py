@@ -28,12 +28,25 @@ def split(
         seeds = np.flatnonzero(y >= level)
         log_probability += np.log(len(seeds) / len(x))
         seeds = np.sort(np.resize(seeds, len(x)))  # keeps families together
-        x, y = x[seeds], y[seeds]
-        for _ in range(moves[not level]):
-            values = margin(moved := np.sqrt(1 - step**2) * x + step * rng.standard_normal(x.shape))
-            accepted = values >= level
-            x[accepted], y[accepted] = moved[accepted], values[accepted]
-            step = min(step * np.exp(accepted.mean() - ACCEPTANCE), 1)
+        x, y, step = walk(margin, x[seeds], y[seeds], level, moves[not level], step, rng)
         if not level:
             break
     return x, log_probability
+
+
+def walk(
+    margin: PointFunction,
+    x: FloatArray,
+    y: FloatArray,
+    level: float,
+    moves: int,
+    step: float,
+    rng: np.random.Generator,
+) -> tuple[FloatArray, FloatArray, float]:
+    """Markov chains that keep f above the ``level``. They move ``x`` and its margins in place."""
+    for _ in range(moves):
+        values = margin(moved := np.sqrt(1 - step**2) * x + step * rng.standard_normal(x.shape))
+        accepted = values >= level
+        x[accepted], y[accepted] = moved[accepted], values[accepted]
+        step = min(step * np.exp(accepted.mean() - ACCEPTANCE), 1)
+    return x, y, step

@@ -26,9 +26,10 @@ class Summary:
     def __init__(self, inputs: Inputs, system: System | None, rng: np.random.Generator) -> None:
         self.inputs, self.system, self.rng = inputs, system, rng
         #: For each output of a system, the weighted share of the points at which it passes.
-        self.passing = np.zeros(len(system.thresholds) if system else 0)
+        self.passing: FloatArray = np.zeros(len(system.thresholds) if system else 0)
         self.log_total, self.moments = -np.inf, np.zeros((2, 2, inputs.dimension))
-        self.keys, self.examples = np.empty(0), np.empty((0, inputs.dimension))
+        self.keys: FloatArray = np.empty(0)
+        self.examples: FloatArray = np.empty((0, inputs.dimension))
         self.picture: dict[str, list[Any]] = {"points": [], "log_weights": [], "labels": []}
         self.fault_rate = FaultRate(0.0, 0.0)
         #: Whether a single output seems to fail in many separate ways.

@@ -37,13 +37,20 @@ def training_set(model: LimitState, goal: Goal) -> Training:
     assert isinstance(event, Event)
     scores, log_weights = event.scores(evaluations.y), evaluations.own_log_weights
     rows, outputs = ~held_out(evaluations) & _informative(evaluations, goal), None
+    indices, data = index_scores(scores, log_weights), evaluations.with_known
+    if size := len(evaluations.known):  # they have no weight, and take the indices of their peers
+        order, more = np.argsort(scores), event.scores(evaluations.known.y)
+        peers = order[np.minimum(np.searchsorted(scores[order], more), len(order) - 1)]
+        scores, indices = np.r_[scores, more], np.r_[indices, indices[peers]]
+        rows, log_weights = np.r_[rows, np.ones(size, bool)], np.r_[log_weights, [-np.inf] * size]
     if model.system and evaluations.outputs.shape[1] > 1:
         (sign, needed), slopes = model.system.rising(event.above), None
         sound = evaluations.latest[~np.isnan(evaluations.latest.y)]
         if model.evaluator.has_gradient and len(sound):
             slopes = model.slopes(sound[np.argsort(event.scores(sound.y))[-GRADIENTS:]], sign)
-        values = model.system.excess(evaluations.outputs[rows])
+        values = model.system.excess(data.outputs[rows])
         values *= sign
         outputs = Outputs(values, needed, slopes)
-    x, indices = evaluations.x[rows], index_scores(scores, log_weights)[rows]
-    return Training(x, scores[rows], indices, goal.level, log_weights[rows], outputs)
+    return Training(
+        data.x[rows], scores[rows], indices[rows], goal.level, log_weights[rows], outputs
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, stats
 
-from projis._checks import FloatArray, count, points
+from projis._checks import FloatArray, Mask, count, points
 from projis._estimator.inputs.correlation import as_matrix
 from projis._estimator.inputs.marginals import Marginal, is_constant, sameness
 from projis._estimator.inputs.nataf import copula_correlation
@@ -159,6 +159,39 @@ class Inputs:
         for marginal, js in self._groups.items():
             x[:, columns[js]] = marginal(z[:, js])
         return x
+
+    def _normals(self, x: FloatArray) -> FloatArray:
+        """The reverse of ``_physical``."""
+        z = x[:, self._random]
+        if not self._standard:
+            for marginal, js in self._groups.items():
+                z[:, js] = marginal.score_of(z[:, js])
+        return (
+            z if self._factor is None else linalg.solve_triangular(self._factor, z.T, lower=True).T
+        )
+
+    def _holds(self, x: FloatArray) -> Mask:
+        """Which entries of these physical points their inputs can take."""
+        possible, columns = np.isclose(x, self._constants, 1e-9, 0), np.array(self._random)
+        for marginal, js in self._groups.items():
+            possible[:, columns[js]] = marginal.holds(x[:, columns[js]])
+        return possible
+
+    def _quantiles(self, scores: FloatArray) -> FloatArray:
+        """A row for each random input: its value at each of these normal scores."""
+        table = np.empty((self.dimension, len(scores)))
+        for marginal, js in self._groups.items():
+            table[js] = marginal(scores)
+        return table
+
+    def _step_scores(self, u: FloatArray) -> FloatArray:
+        """The normal scores, with those of a discrete input moved to the middle of their step."""
+        z = self._correlate(u)
+        for marginal, js in self._groups.items():
+            if marginal.discrete:
+                z = z.copy()
+                z[:, js] = marginal.step_scores(z[:, js])
+        return z
 
     def _pull_back(self, u: FloatArray, gradients: FloatArray) -> FloatArray:
         """Physical gradients, of shape (points, outputs, inputs), with respect to ``u``."""

@@ -4,12 +4,13 @@ import numbers
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from projis._checks import FloatArray
+from projis._checks import FloatArray, Mask
 from projis._estimator.inputs.tails import Tail
 
 #: Normal scores beyond this have probabilities that underflow.
@@ -24,6 +25,8 @@ ROUND_TRIP = 0.02
 STEPS_START, LONG_SUM, LONG_SUM_SCORE = 2.0, 1000, 4.0
 #: Halvings of the range in the search for the last score at which SciPy gives a number.
 BISECTIONS = 14
+#: The steps of a discrete variable are looked for at this many scores.
+STEP_PROBES = 3001
 
 
 @contextmanager
@@ -98,6 +101,40 @@ class Marginal:
         """The normal score at which the variable leaves each value behind."""
         above = (self.law.ccdf if self.modern else self.law.sf)(values)
         return np.where(above < 0.5, -special.ndtri(above), special.ndtri(self.law.cdf(values)))
+
+    def score_of(self, values: FloatArray) -> FloatArray:
+        """The normal score of each value; for a discrete one, that at the middle of its step."""
+        with _quietly():
+            after = self.score_after(values)
+            before = self.score_after(np.nextafter(values, -np.inf)) if self.discrete else after
+            if self.discrete:  # SciPy may round the value before it looks it up
+                before = np.where(before < after, before, self.score_after(values - 1))
+                ends = np.clip([before, after], -FAR, FAR)
+                return np.where(
+                    ends.sum(axis=0) > 0,
+                    -special.ndtri(special.ndtr(-ends).mean(axis=0)),
+                    special.ndtri(special.ndtr(ends).mean(axis=0)),
+                )
+        return np.where(np.isinf(after), np.sign(after) * TRUSTED, after)
+
+    def holds(self, values: FloatArray) -> Mask:
+        """Which values the variable can take."""
+        with _quietly():
+            if self.discrete:
+                return np.asarray(self.law.logpmf(values) > -np.inf)
+            low, high = self.law.support()
+            return np.asarray((low <= values) & (values <= high) & np.isfinite(values))
+
+    @cached_property
+    def _middles(self) -> tuple[FloatArray, FloatArray]:
+        """For a discrete variable, the scores at which its steps end, and at their middles."""
+        values = np.unique(self(np.linspace(-TRUSTED_STEPS, TRUSTED_STEPS, STEP_PROBES)))
+        return self.score_after(values)[:-1], self.score_of(values)
+
+    def step_scores(self, z: FloatArray) -> FloatArray:
+        """The score at the middle of the step that each score is on."""
+        ends, middles = self._middles
+        return middles[np.searchsorted(ends, z)]
 
     def _iccdf(self, p: FloatArray) -> FloatArray:
         try:

@@ -13,7 +13,7 @@ import numpy as np
 from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.running.outputs import describe
 
-Breach = Literal["batch", "state", "noise"]
+Breach = Literal["batch", "state", "noise", "unknown"]
 #: Rounding, or a solver's tolerance, may move an output by this share of its own size…
 ROUNDING = 1e-3
 #: …but counts only within these shares of the outputs' spread. An error of the lower share
@@ -25,8 +25,11 @@ CONFIRMED = 12
 SETTLED = 3
 #: The points that are asked last, when a difference does not come back.
 WITNESSES = 8
-#: The most calls that a diagnosis can take.
-MOST_CALLS = 3 + 2 * CONFIRMED + 7 * CONFIRMED
+#: The calls that a diagnosis can take for each confirmation, and in all.
+CALLS_TO_CONFIRM = 9
+MOST_CALLS = 3 + CALLS_TO_CONFIRM * CONFIRMED
+#: A small budget allows fewer confirmations. With less than these, no diagnosis is tried.
+LEAST_CONFIRMED = 7
 
 EXPLANATIONS: dict[Breach, str] = {
     "batch": (
@@ -42,6 +45,10 @@ EXPLANATIONS: dict[Breach, str] = {
         "The model is noisy: {evidence}. The result includes that noise, but the method cannot "
         "steer it, and misses what only rare values of it cause. Make it an input: add a "
         "distribution for each random number that the model draws, and use those instead."
+    ),
+    "unknown": (
+        "A point's output does not depend on that point alone: {evidence}. The model is noisy, has "
+        "state, or mixes the points of a batch. The budget was too small to find out which."
     ),
 }
 
@@ -70,16 +77,20 @@ def telling(y: FloatArray) -> Indices:
 
 
 def examine(
-    again: Callable[[Indices], FloatArray], y: FloatArray, vectorized: bool
+    again: Callable[[Indices], FloatArray],
+    y: FloatArray,
+    vectorized: bool,
+    most_calls: int = MOST_CALLS,
 ) -> Finding | None:
     """Test a model whose outputs were ``y``. ``again`` evaluates some of those points at once."""
     if not len(points := telling(y)):
         return None
-    trial, outputs = _Trial(again, y, "batch" if vectorized else "state"), again(points)
+    confirmed = min((most_calls - len(points)) // CALLS_TO_CONFIRM, CONFIRMED)
+    trial, outputs = _Trial(again, y, "batch" if vectorized else "state", confirmed), again(points)
     if not (changed := trial.differ(points, outputs, y[points])).any():
         return None
     first = int(np.argmax(changed))
-    breach = trial.diagnose(np.roll(points, -first))
+    breach = trial.diagnose(np.roll(points, -first)) if confirmed >= LEAST_CONFIRMED else "unknown"
     return Finding(breach, int(points[first]), (y[points[first]], outputs[first]))
 
 
@@ -87,9 +98,9 @@ class _Trial:
     """``company`` is what it means that an output depends on the other points of its call."""
 
     def __init__(
-        self, again: Callable[[Indices], FloatArray], y: FloatArray, company: Breach
+        self, again: Callable[[Indices], FloatArray], y: FloatArray, company: Breach, confirmed: int
     ) -> None:
-        self.again, self.y, self.company = again, y, company
+        self.again, self.y, self.company, self.confirmed = again, y, company, confirmed
         self.finite = np.flatnonzero(np.isfinite(y))
         low, median, high = np.quantile(y[self.finite], [0.16, 0.5, 0.84])
         spread = np.maximum((high - low) / 2 or np.ptp(y[self.finite]), abs(y - median))
@@ -102,7 +113,7 @@ class _Trial:
     def diagnose(self, points: Indices) -> Breach:
         """Repeat one batch. State drifts, settles or swings, and noise does none of these."""
         pair, series = points[:2], np.empty((0, 2))
-        while len(series) < CONFIRMED:
+        while len(series) < self.confirmed:
             series = np.vstack([series, self.again(pair)])
             if not np.isfinite(series).all():
                 return "noise"
@@ -121,7 +132,7 @@ class _Trial:
         point, pair, patterns = points[:1], points[:2], set()
         others = np.setdiff1d(self.finite, points)
         strangers = np.r_[points[2], others[0], point]
-        for _ in range(CONFIRMED):
+        for _ in range(self.confirmed):
             new, first, second = self.again(strangers)[-1:], self.again(pair), self.again(pair)
             remembers = bool(self.differ(pair, first, second).any())
             patterns.add((remembers, bool(self.differ(point, new, second[:1]).any())))

@@ -94,12 +94,41 @@ class Evaluator(ExitStack):
 
     def __call__(self, u: FloatArray, far: bool = False) -> FloatArray:
         """A fault at a point that is ``far`` out, and carries no weight, never stops the run."""
-        return self._evaluate("model", u, far=far)
+        return self._evaluate("model", self.inputs._physical(u), far=far)
 
     def gradient(self, u: FloatArray, far: bool = False) -> FloatArray:
         """The gradients with respect to ``u``, in shape (points, outputs, n)."""
-        rows = self._evaluate("gradient", u, far=far).reshape(len(u), -1, len(self.inputs._keys))
-        return self.inputs._pull_back(u, rows)
+        rows = self._evaluate("gradient", self.inputs._physical(u), far=far)
+        return self.inputs._pull_back(u, rows.reshape(len(u), -1, len(self.inputs._keys)))
+
+    def these_or_stored(self, u: FloatArray, far: bool = False) -> tuple[FloatArray, FloatArray]:
+        """Points and outputs. Where the checkpoint went on with other points, they are those."""
+        x, u = self.inputs._physical(u), u.copy()
+        if self.checkpoint is not None and not self.unmatched:
+            stored = self.checkpoint.recall("model", self.calls, x)
+            if rows := [i for i in stored.others if far or i not in stored.faulty_others]:
+                x[rows] = [stored.others[i] for i in rows]
+                u[rows] = self.inputs._normals(x[rows])
+        return u, self._evaluate("model", x, far=far)
+
+    def stored_ahead(self, most: int) -> int:
+        """How many evaluations in a row the checkpoint holds from here on."""
+        return self.checkpoint.run_length(self.calls, most) if self.checkpoint else 0
+
+    def has_stored(self, u: FloatArray) -> bool:
+        """Whether the run that wrote the checkpoint went on with these points."""
+        return bool(self._look_up(u)[0].any())
+
+    def has_other(self, u: FloatArray) -> bool:
+        """Whether it went on with other points than these."""
+        found, other = self._look_up(u)
+        return bool(other.any() and not found.any())
+
+    def _look_up(self, u: FloatArray) -> tuple[Mask, Mask]:
+        if self.checkpoint is None:
+            return np.zeros(0, bool), np.zeros(0, bool)
+        stored = self.checkpoint.recall("model", self.calls, self.inputs._physical(u))
+        return stored.found, stored.other
 
     def would_leave_path(self, u: FloatArray) -> bool:
         """Whether the run that wrote the checkpoint went on with other points than these.
@@ -107,32 +136,34 @@ class Evaluator(ExitStack):
         An earlier release did not take every step that this one does. Taking one would move
         all the later points, and the stored evaluations would be paid for again.
         """
-        if self.checkpoint is None or self.unmatched:
-            return False
-        stored = self.checkpoint.recall("model", self.calls, self.inputs._physical(u))
-        leaves = bool(stored.other.any() and not stored.found.any())
+        leaves = not self.unmatched and self.has_other(u)
         self.skipped_checks |= leaves
         return leaves
 
     def check_contract(
-        self, u: FloatArray, y: FloatArray, decisive: Callable[[FloatArray], FloatArray]
+        self,
+        u: FloatArray,
+        y: FloatArray,
+        decisive: Callable[[FloatArray], FloatArray],
+        most_calls: int,
     ) -> None:
         """Test, once, that the ``decisive`` outputs ``y`` depend on their points ``u`` alone."""
         points = contract.telling(y)
         if self._examined or not len(points) or self.would_leave_path(u[points]):
             return
-        self._examined = True
+        self._examined, physical = True, self.inputs._physical
         self.announce("checking the model")
         finding = contract.examine(
-            lambda rows: decisive(self._evaluate("model", u[rows], at_once=True)),
+            lambda rows: decisive(self._evaluate("model", physical(u[rows]), at_once=True)),
             y,
             self._tasks["model"].vectorized,
+            most_calls,
         )
         if finding is None:
             return
-        point = self._point(self.inputs._physical(u[[finding.point]])[0])
+        point = self._point(physical(u[[finding.point]])[0])
         message = finding.explain(point)
-        if finding.breach == "noise":
+        if finding.breach in ("noise", "unknown"):
             self.noise = message
             return
         if finding.breach == "batch":
@@ -170,9 +201,9 @@ class Evaluator(ExitStack):
         return done, faults
 
     def _evaluate(
-        self, kind: str, u: FloatArray, far: bool = False, at_once: bool = False
+        self, kind: str, x: FloatArray, far: bool = False, at_once: bool = False
     ) -> FloatArray:
-        task, start, x = self._tasks[kind], self._counts[kind], self.inputs._physical(u)
+        task, start = self._tasks[kind], self._counts[kind]
         task = replace(task, tolerant=True) if far else task
         width = self.layout.width if self.layout else 1
         width *= x.shape[1] if task.is_gradient else 1

@@ -34,6 +34,9 @@ class Recalled:
     other: Mask
     values: dict[int, FloatArray]
     faults: dict[int, str]
+    #: The points at those positions, and the positions at which they went wrong.
+    others: dict[int, FloatArray]
+    faulty_others: set[int]
 
 
 class Checkpoint:
@@ -77,11 +80,25 @@ class Checkpoint:
         if rows:
             with np.errstate(invalid="ignore"):  # a constant may be infinite
                 slack = TOLERANCE * np.nan_to_num(np.median(abs(x - np.median(x, axis=0)), axis=0))
+        latest = {}
         for i, point, output, fault in rows:
             met[i], stored = True, np.frombuffer(point, "<f8")
+            latest[i] = stored, fault
             if (stored == x[i]).all() or np.isclose(stored, x[i], 1e-13, slack).all():
                 found[i], values[i], faults[i] = True, np.frombuffer(output, "<f8"), fault
-        return Recalled(found, met & ~found, values, {i: f for i, f in faults.items() if f})
+        others = {i: point for i, (point, _) in latest.items() if not found[i]}
+        faults, faulty = {i: f for i, f in faults.items() if f}, {i for i in others if latest[i][1]}
+        return Recalled(found, met & ~found, values, faults, others, faulty)
+
+    def run_length(self, start: int, most: int) -> int:
+        """How many positions in a row, from ``start`` on, hold an evaluation of the model."""
+        with self._lock:
+            rows = self._database.query(
+                "SELECT DISTINCT position FROM evaluations WHERE kind = 'model' AND position >= ? "
+                "ORDER BY position LIMIT ?",
+                *(start, most),
+            )
+        return sum(position == start + i for i, (position,) in enumerate(rows))
 
     def begin(self) -> pending.Pending:
         """Leave a sign that the model is running. Only the death of this process leaves it up."""

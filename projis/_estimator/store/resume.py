@@ -48,6 +48,10 @@ def check(path: str, stored: dict[str, Any], settings: dict[str, Any], seeded: b
             raise refusal(path, f"has other inputs: input {name!r} differs. {advice}")
     if not _close(old["coupling"], new["coupling"], tolerance=1e-9):
         raise refusal(path, f"has other inputs: their correlation differs. {advice}")
+    if stored.get("known") != settings.get("known"):
+        raise refusal(path, f"was started with other known evaluations, or none. {advice}")
+    if settings["method"] not in ("auto", began := stored.get("method", "sampling")):
+        raise refusal(path, f"was started with method={began!r}. Leave method out. {advice}")
     if seeded and stored["seed"] != settings["seed"]:
         raise refusal(path, f"was started with another rng. Leave rng out. {advice}")
     if stored["budget"] > settings["budget"]:

@@ -12,17 +12,14 @@ from scipy import linalg
 from projis._checks import FloatArray
 from projis._estimator.core.proposals.base import Blend, Proposal
 from projis._estimator.core.proposals.design import design
-from projis._estimator.core.proposals.frame import Frame
+from projis._estimator.core.proposals.frame import Frame, informative
 from projis._estimator.core.splitting import split
 from projis.densities._fitting import allocate
-from projis.projection import ell
 
 #: The points of that simulation, and their moves at a level on the way and at the last.
 PARTICLES, MOVES = 2000, (6, 18)
 #: The surrogate's noise is taken as this much larger, to err on the wide side.
 BLUR = 1.5
-#: The most directions, and the least gain ℓ for which one is fitted.
-MOST_DIRECTIONS, LEAST_GAIN = 12, 0.08
 #: The least share of each part of the proposal.
 LEAST_SHARE = 0.05
 
@@ -41,15 +38,8 @@ def proposal(
     # Half the points shape the parts, and the other half share the sample among them.
     x, others = np.split(failing[:, :n], 2)
     span = linalg.orth(slopes.T @ slopes if len(slopes) > n else slopes.T, 1e-6)
-    mean = span @ (x.mean(axis=0) @ span)
-    unit = mean / np.linalg.norm(mean)
-    across = (x - np.outer(x @ unit, unit)) @ span
-    variances, axes = np.linalg.eigh(across.T @ across / len(x))
-    gains = np.where(variances > 1e-6, ell(np.maximum(variances, 1e-6)), 0)
-    best = np.argsort(-gains)[: min(int((gains > LEAST_GAIN).sum()), MOST_DIRECTIONS - 1)]
-    projected = Frame(np.linalg.qr(np.column_stack([unit, span @ axes[:, best]]))[0])
-    if span.shape[1] <= MOST_DIRECTIONS:  # a mixture sees structure that variances do not show
-        projected = Frame(span)
+    projected = informative(x, span)
+    unit = projected.directions[:, 0]
     parts = [singles] + [
         design(frame, x, np.zeros(len(x)), None, "final" if final else "arrived", rng)
         for frame in (projected, Frame(unit[:, None], radial=n > 1))

@@ -28,19 +28,19 @@ def refit(
     rng: np.random.Generator,
 ) -> Prediction:
     """``forced`` directions are kept in any case. ``span`` is that of the gradients, if any."""
-    n, hits = evaluations.x.shape[1], evaluations.hits(goal)
+    n, hits, data = evaluations.x.shape[1], evaluations.hits(goal), evaluations.with_known
     known = previous.frame.directions if previous else np.empty((n, 0))
     hints = moments.hints(known, hits.x, Weights(hits.log_terms))
     if span is not None:
         hints += list(span.T[:2])
         if forced:
             span = np.linalg.qr(np.column_stack([span, *forced]))[0]
-        spare = span.shape[1] > KEEP_ALL and len(evaluations) > POINTS_TO_SPARE * n
+        spare = span.shape[1] > KEEP_ALL and len(data) > POINTS_TO_SPARE * n
         span = None if spare or not span.size else span
-    scores = goal.target.scores(evaluations.y)
+    scores = goal.target.scores(data.y)
     # A fault that counts as safe says nothing about the shape of the model.
-    rows = ~np.isnan(evaluations.y) | (scores >= goal.level)
-    x, y = evaluations.x if rows.all() else evaluations.x[rows], evaluations.y[rows]
+    rows = ~np.isnan(data.y) | (scores >= goal.level)
+    x, y = data.x if rows.all() else data.x[rows], data.y[rows]
     fresh = _recent_hits(evaluations, goal, 1)
     log_weights = evaluations.stages[-1][0].log_ratio(fresh)
     needed = partial(moments.matters, known=known, hits=fresh, log_weights=log_weights)
@@ -51,7 +51,10 @@ def refit(
     ridge = fit(previous, forced=forced)
     if span is None and (drift := _drift(evaluations, goal, ridge.frame.directions)):
         ridge = fit(ridge, forced=drift)
-    return Prediction.of(ridge, goal.target, y, goal.log_sizes(y), hits.log_terms)
+    weightless = np.full(int((goal.log_sizes(evaluations.known.y) > -np.inf).sum()), -np.inf)
+    return Prediction.of(
+        ridge, goal.target, y, goal.log_sizes(y), np.r_[hits.log_terms, weightless]
+    )
 
 
 def _recent_hits(evaluations: Evaluations, goal: Goal, stages: int) -> FloatArray:

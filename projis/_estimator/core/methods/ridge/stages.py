@@ -98,7 +98,7 @@ class RidgeStages:
         New points are yielded before anything is learned from them, so the caller can step in.
         """
         model, history, plan = self._model, self._history, self._plan
-        if not model.has_gradient and len(model.evaluations) < POINTS_PER_INPUT * plan.n:
+        if not model.has_gradient and len(model.evaluations.with_known) < POINTS_PER_INPUT * plan.n:
             return
         may_give_up = plan.use_fallback and isinstance(self._target, Event)
         while True:

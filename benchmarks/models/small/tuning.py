@@ -1,0 +1,95 @@
+"""Further small models, which were used while the surrogate was tuned."""
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.models import exact
+from benchmarks.models.model import FieldModel, between, by_name, gumbel, lognormal
+from projis import Inputs
+
+normal = stats.norm
+
+
+def branches(x):
+    along, across = (x[:, 0] + x[:, 1]) / np.sqrt(2), x[:, 0] - x[:, 1]
+    curved, flat = 3 + 0.1 * across**2, 7 / np.sqrt(2)
+    return np.column_stack([along - curved, -along - curved, across - flat, -across - flat])
+
+
+def cantilever(x, length=100):
+    """The displacement of the tip, in inches, under two loads at right angles."""
+    modulus, sideways, downwards, width, depth = x.T
+    loads = np.hypot(downwards / depth**2, sideways / width**2)
+    return 4 * length**3 * loads / (modulus * width * depth)
+
+
+def crack(x, shape=1.12):
+    """Minus the cycles in which a crack grows to its critical depth, by the law of Paris."""
+    depth, rate, exponent, stress_range, toughness = x.T
+    critical, power = (toughness / (shape * 2 * stress_range)) ** 2 / np.pi, 1 - exponent / 2
+    growth = rate * (shape * stress_range * np.sqrt(np.pi)) ** exponent
+    return (depth**power - critical**power) / (power * growth)
+
+
+def column(x):
+    """The used share of a rectangular section's plastic capacity."""
+    force, moment, strength, width, depth = x.T
+    squash = width * depth * strength
+    return 4 * moment / (squash * depth) + (force / squash) ** 2
+
+
+def flood(x):
+    """The height of the river above the crest of its dyke, in metres."""
+    flow, friction, downstream, upstream, dyke, bank, length, width = x.T
+    depth = (flow / (width * friction * np.sqrt((upstream - downstream) / length))) ** 0.6
+    return downstream + depth - dyke - bank
+
+
+def storeys(x):
+    """The sway at the top of ten storeys, from the wind on each floor and the stiffness below."""
+    shears = np.cumsum(x[:, :10][:, ::-1], axis=1)[:, ::-1]
+    return (shears / x[:, 10:]).sum(axis=1)
+
+
+def _triangle(low, high):
+    return stats.triang(0.5, low, high - low)
+
+
+TUNING = by_name(
+    FieldModel(
+        branches, Inputs(2), 0, "four separate failure regions in the plane", "Waarts (2000)",
+        exact.shifted(8, 300), is_smooth=False,
+    ),
+    FieldModel(
+        cantilever,
+        Inputs([normal(2.9e7, 1.45e6), normal(500, 100), normal(1000, 100), normal(2.45, 0.04),
+                normal(3.88, 0.04)]), 3.3,
+        "the tip of a cantilever under two loads", "Wu and others (2001)", exact.shifted(2, 300),
+    ),
+    FieldModel(
+        crack,
+        Inputs([stats.expon(scale=2e-4), lognormal(5e-12, 0.5), normal(3, 0.08),
+                lognormal(60, 0.15), lognormal(80, 0.1)]), -1.5e5,
+        "the life of a fatigue crack, which spans decades", "Madsen, Krenk and Lind (1986)",
+        exact.shifted(4, 300),
+    ),
+    FieldModel(
+        column,
+        Inputs([normal(500, 100), normal(2000, 400), lognormal(5, 0.1), normal(13, 0.3),
+                normal(25, 0.5)], {(0, 1): 0.5}), 1,
+        "a short column under correlated force and moment", "Kuschel and Rackwitz (1997)",
+        exact.shifted(2, 300),
+    ),
+    FieldModel(
+        flood,
+        Inputs([stats.truncate(stats.make_distribution(stats.gumbel_r)() * 558 + 1013, 0),
+                stats.truncnorm(-1.875, np.inf, 30, 8), _triangle(49, 51), _triangle(54, 56),
+                between(2, 4), _triangle(55, 56), _triangle(4990, 5010), _triangle(295, 305)]), 0,
+        "a river that overtops its dyke", "Iooss and Lemaître (2015)", exact.shifted(6, 100),
+    ),
+    FieldModel(
+        storeys, Inputs([gumbel(40, 10)] * 10 + [lognormal(5e4, 0.15)] * 10), 0.07,
+        "the sway of a ten-storey frame in wind", "Liu and Der Kiureghian (1991)",
+        exact.shifted(10, 300),
+    ),
+)  # fmt: skip

@@ -1,0 +1,183 @@
+"""The estimate from a surrogate: on its own, or corrected by real calls."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from projis._checks import FloatArray
+from projis._estimator.blocks import MOST_ERROR, Average
+from projis._estimator.core.evaluations import Batch
+from projis._estimator.core.faults import FaultRate
+from projis._estimator.core.final import BATCH, binomial
+from projis._estimator.core.methods.process import correction, doubts
+from projis._estimator.core.methods.process.boundary import Boundary
+from projis._estimator.core.methods.process.correction import Correction
+from projis._estimator.core.methods.process.integral import Integral
+from projis._estimator.core.methods.process.stages import ProcessStages
+from projis._estimator.core.methods.process.surrogate import DECIDING
+from projis._estimator.core.proposals.base import Proposal
+from projis._estimator.core.summary import EXAMPLES, PICTURE, Summary
+from projis._estimator.core.system import IDLE
+from projis._estimator.core.target import Event
+from projis.densities._fitting import thin
+
+#: The free points may add this share to the other errors, in standard deviations. They need not
+#: be more precise than the second number, at a budget of up to the third.
+FREE_SHARE, FINEST, FINEST_BUDGET = 0.4, 5e-4, 1000
+#: They number at most this, or so many for each call.
+MOST_FREE, FREE_PER_CALL = 2**17, 16
+#: A standard error is itself uncertain, like one with so many degrees of freedom: that of the
+#: surrogate, and that of an unbiased correction.
+FREEDOM, UNBIASED_FREEDOM = 8, 20
+#: The interval of a surrogate that knows nothing spans no more than e to this power each way.
+WIDEST = 50
+#: An unbiased answer is preferred if its error is at most this many times as large.
+UNBIASED = 1.25
+#: A correction that would take away the whole estimate leaves this share, and is in doubt.
+LEAST_LEFT = 1e-3
+#: The modes of a system are counted at this many free points.
+COUNTED = 2000
+
+
+def integrate(
+    stages: ProcessStages, proposal: Proposal, other_error: float, budget: int, rtol: float | None
+) -> Integral:
+    """The surrogate's probability, as precisely as a further relative error makes worthwhile."""
+    finest = FINEST * np.sqrt(FINEST_BUDGET / max(budget, FINEST_BUDGET))
+    wanted = FREE_SHARE * rtol / 2 if rtol else max(FREE_SHARE * other_error, finest)
+    most = max(MOST_FREE, FREE_PER_CALL * budget)
+    return Integral.of(stages.surrogate, proposal, wanted, most, stages.rng(4))
+
+
+def _doubt(stages: ProcessStages, integral: Integral) -> float:
+    """The relative error that comes from the surrogate's being unsure."""
+    weights = np.exp(integral.log_ratios) / len(integral.x) / integral.value
+    surrogate, rng = stages.surrogate, stages.rng(5)
+    return Boundary.of(surrogate, integral.x, integral.prediction, weights, rng).relative_error
+
+
+def _on_log_scale(
+    event: Event, value: float, error: float, found: tuple[str, ...], freedom: int = FREEDOM
+) -> Average:
+    half, sign = stats.t.ppf(0.975, freedom) * min(error, WIDEST), 1 - 2 * event.offset
+    low, high = sorted(sign * np.minimum(value * np.exp([-half, half]), 1))
+    return Average(0.0, sign * value, min(value * error, 1), low, high, found)
+
+
+def on_its_own(stages: ProcessStages, integral: Integral | None) -> Average:
+    """The interval comes from the surrogate's doubt and the error of the free points."""
+    if integral is None or not integral.value or not stages.has_arrived:
+        plain = binomial(stages.event.inside(stages.model.evaluations.plain.y), stages.event)
+        return replace(plain, doubts=("The event was never reached.",))
+    error = float(np.hypot(_doubt(stages, integral), integral.stderr / integral.value))
+    return _on_log_scale(
+        stages.event, integral.value, error, tuple(doubts.premature(stages, error))
+    )
+
+
+def weigh(correction: float, variance: float, doubt: float, noise: float) -> tuple[float, float]:
+    """The share of a measured ``correction`` that is applied, and the standard error that is left.
+
+    The true one has the standard deviation ``doubt``, or more if the measurement says so. The
+    measurement has this ``variance``, and the free points add ``noise``.
+    """
+    prior = max(doubt**2, correction**2 - variance)
+    share = prior / (prior + variance) if np.isfinite(prior) and variance else 1.0
+    whole, part = np.sqrt([variance + noise**2, share * variance + noise**2]).tolist()
+    return (1.0, whole) if whole <= UNBIASED * part else (share, part)
+
+
+def corrected(
+    stages: ProcessStages,
+    sampler: Correction,
+    integral: Integral,
+    budget: int,
+    precise: Callable[[Average], bool] | None,
+) -> tuple[Average, bool]:
+    """Spend the rest of the budget on the correction, or stop once the average is ``precise``.
+
+    The second result says whether all of the correction was applied, so that it is unbiased.
+    """
+    model, event, rng, unit = stages.model, stages.event, stages.rng(6), sampler.probability
+    terms: FloatArray = np.empty(0)
+    variances: list[float] = []
+    most = BATCH // (model.inputs.dimension + stages.data.outputs.shape[1])
+    is_tested = integral.value > 0 and not any(doubts.premature(stages, 0))
+    doubt = _doubt(stages, integral) * integral.value / unit if is_tested else np.inf
+
+    def judge() -> tuple[Average, bool]:
+        # A sample in which the surrogate was never wrong does not show that it never is.
+        variance = max(terms.var(ddof=1), float(np.mean(variances))) / len(terms)
+        share, stderr = weigh(terms.mean(), variance, doubt, integral.stderr / unit)
+        value = max(integral.value + unit * share * terms.mean(), LEAST_LEFT * unit)
+        is_weak = (error := unit * stderr / value) > MOST_ERROR
+        found = ("Real calls contradict the surrogate too often.",) if is_weak else ()
+        freedom = UNBIASED_FREEDOM if share == 1 else FREEDOM
+        return _on_log_scale(event, value, error, found, freedom), share == 1
+
+    model.announce("correcting the surrogate")
+    while (left := budget - model.calls) and not (precise and len(terms) and precise(judge()[0])):
+        wanted = min(left, most, max(len(terms) // 2, 1) if precise else left)
+        parts = [sampler.choose(rng) for _ in range(-(-wanted // correction.CALLS))]
+        x, weights, shares = (
+            np.concatenate([getattr(part, name) for part in parts])[:left]
+            for name in ("x", "weights", "shares")
+        )
+        terms = np.r_[terms, weights * (event.inside(model.evaluate(x).y) - shares)]
+        variances += [part.variance for part in parts]
+    return judge()
+
+
+def summarise(
+    stages: ProcessStages, integral: Integral | None, proposal: Proposal | None, method: str
+) -> Summary:
+    """What the free points say about the inputs and the modes."""
+    model, event, rng = stages.model, stages.event, stages.rng(7)
+    summary = Summary(model.inputs, None, rng)
+    summary.found |= {"method": method, "levels": (event.threshold,)}
+    summary.passing = np.zeros(stages.data.outputs.shape[1])
+    summary.fault_rate = FaultRate(
+        np.nan if model.evaluator.tolerant and model.evaluator.faults else 0.0, 0.0
+    )
+    if integral is None or proposal is None or not (inside := integral.prediction.mean > 0).any():
+        return summary
+    x = integral.x
+    log_weights = np.where(inside, integral.log_ratios, -np.inf)
+    summary.add(Batch(x, integral.prediction.mean, x[:, :0]), log_weights)
+    labels = ["direction 1", "direction 2"]
+    summary.draw(proposal.frame.reduce(x[:PICTURE]), labels, log_weights)
+    summary.found["directions"] = proposal.frame.directions
+    nearest = np.argsort(np.linalg.norm(stages.failed, axis=1))
+    summary.examples = stages.failed[nearest[:EXAMPLES]]
+    if model.system and event.offset:  # the points above are those of the opposite event
+        plain = rng.standard_normal((COUNTED, x.shape[1]))
+        plain = plain[stages.surrogate(plain) <= 0]
+        summary.passing = _passing(stages, plain, np.full(len(plain), 1 / max(len(plain), 1)))
+    elif model.system:
+        rows, shares = thin(np.exp(log_weights - log_weights.max()), COUNTED, rng)
+        summary.passing = _passing(stages, x[rows], shares)
+    return summary
+
+
+def _passing(stages: ProcessStages, x: FloatArray, shares: FloatArray) -> FloatArray:
+    """An output without a process of its own is interpolated with the kernel of the first."""
+    system, surrogate, is_opposite = (
+        stages.model.system,
+        stages.surrogate,
+        bool(stages.event.offset),
+    )
+    assert system is not None
+    excess = system.excess(stages.data.outputs).clip(-IDLE, IDLE)
+    weights = surrogate.processes[0].interpolation(x)
+    passing = np.concatenate(
+        [
+            shares @ ((weights @ columns > 0) == system.above)
+            for columns in np.array_split(excess, 1 + excess.shape[1] * len(x) // BATCH, axis=1)
+        ]
+    )
+    for key, means in zip(surrogate.keys, surrogate.means(x), strict=True):
+        if key != DECIDING:
+            passing[key] = shares @ ((means > 0) != is_opposite)
+    return passing

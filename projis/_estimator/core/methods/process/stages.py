@@ -1,0 +1,163 @@
+"""Active learning: fit the surrogate, find its boundary, and evaluate where that is least sure."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import spatial, special
+
+from projis._checks import FloatArray
+from projis._estimator.core.evaluations import Batch
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.methods.process import particles, surrogate
+from projis._estimator.core.methods.process.boundary import Boundary
+from projis._estimator.core.methods.process.coordinates import Coordinates
+from projis._estimator.core.methods.process.surrogate import Surrogate
+from projis._estimator.core.splitting import KEPT, MOST_LEVELS
+from projis._estimator.core.target import Event
+
+#: A batch has at least this many points, and else one for so many in the fit.
+LEAST_BATCH, BATCH_PARTS = 4, 10
+#: The free points that find the boundary.
+PARTICLES = 400
+#: They first climb this many levels at most, and so many more each time that is too few.
+FIRST_LEVELS, MORE_LEVELS = 9, 3
+#: Of many free evaluations, this many enter the fit at first. It grows by this factor, up to the
+#: third number, since its time grows as the cube.
+FIRST_TAKEN, GROWTH, MOST_TAKEN = 50, 1.6, 200
+#: Such a point is worth its error over its distance from the threshold plus this. The fit stops
+#: growing when none is worth the second number.
+NEAR, WORTHLESS = 0.1, 0.01
+#: No more of them than this are looked at, and errors are measured on so many.
+MOST_OFFERED, MEASURED = 3000, 30
+#: The inflation is the root mean square of the newer half of the errors, or of this many. So many
+#: errors of 1 are added to them, and none counts as larger than the third number.
+RECENT, PRIOR_ERRORS, LARGEST_ERROR = 20, 4, 8.0
+#: It means little with fewer errors than this.
+LEAST_ERRORS = 12
+#: It never shrinks the process's own standard deviations by more than this.
+LEAST_INFLATION = 0.8
+#: A relative error that is not worth reducing.
+EXACT = 5e-4
+
+
+class ProcessStages:
+    """Call ``offer`` with what is already known, and then ``refit`` and ``evaluate`` in turn."""
+
+    surrogate: Surrogate
+    boundary: Boundary
+
+    def __init__(self, model: LimitState, event: Event, seed: int) -> None:
+        self.model, self.event, self._seed = model, event, seed
+        self._coordinates, self._resting = Coordinates(model.inputs), set[int]()
+        #: The points in the fit; and those that went wrong.
+        self.data = self.faulty = model.evaluations.plain[:0]
+        #: The errors at points near the boundary, each predicted before it entered the fit.
+        self.errors: list[float] = []
+        #: That of the region where the event is possible.
+        self.log_probability = 0.0
+        self.is_fitted, self.has_arrived, self._levels = False, False, FIRST_LEVELS
+
+    def rng(self, purpose: int) -> np.random.Generator:
+        """Numbers that depend on the calls so far, and not on what else was computed from them."""
+        return np.random.default_rng([self._seed, self.model.calls, purpose])
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the outputs so far are all alike, so that there is nothing to fit."""
+        return len(np.unique(self.data.y)) < 2
+
+    @property
+    def failed(self) -> FloatArray:
+        """The points of the fit that lie in the event."""
+        return self.data.x[self.event.inside(self.data.y)]
+
+    @property
+    def recent_errors(self) -> FloatArray:
+        """The sizes of the newer errors."""
+        return np.abs(self.errors[-max(RECENT, len(self.errors) // 2) :])
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether there are enough errors to calibrate the surrogate on."""
+        return len(self.errors) >= LEAST_ERRORS
+
+    @property
+    def index(self) -> float:
+        """About how far out the event lies."""
+        return float(-special.ndtri_exp(min(self.log_probability, -1)))
+
+    def add(self, batch: Batch) -> None:
+        """Let these points enter the next fit."""
+        sound = ~np.isnan(batch.y)
+        self.data = Batch.join(self.data, batch[sound])
+        self.faulty = Batch.join(self.faulty, batch[~sound])
+
+    def offer(self, free: Batch) -> None:
+        """Take the most telling of some evaluations that cost nothing."""
+        free = free[self.rng(0).permutation(len(free))[:MOST_OFFERED]]
+        distances = abs(free.y - self.event.threshold)
+        # Half of the first lie nearest to the threshold, and the others are taken at random.
+        distances[: FIRST_TAKEN // 2] = 0
+        order = np.argsort(np.log1p(distances).astype(np.float32), kind="stable")
+        size = len(free) if len(free) <= GROWTH * FIRST_TAKEN else FIRST_TAKEN
+        while len(free):
+            self.add(free[order[:size]])
+            free = free[np.sort(order[size:])]
+            if not len(free) or self.is_flat or len(self.data) >= MOST_TAKEN:
+                break
+            self._fit()
+            values, (_, means, sds) = self.surrogate.compare(free)
+            near = np.flatnonzero(abs(means) <= np.quantile(abs(means), 1 / 3))[:MEASURED]
+            self.errors = list(((values - means) / sds * self.surrogate.inflation)[near])
+            worth = abs(values - means) / (abs(values) + NEAR)
+            if worth.max() < WORTHLESS:
+                break
+            order = np.argsort(-worth.astype(np.float32), kind="stable")
+            size = min(int((GROWTH - 1) * len(self.data)), MOST_TAKEN - len(self.data))
+
+    def _fit(self) -> None:
+        last, system = self.surrogate if self.is_fitted else None, self.model.system
+        fit = surrogate.fit(self._coordinates, self.data, self.event, system, last, self._resting)
+        errors = np.minimum(self.recent_errors, LARGEST_ERROR)
+        inflation = np.sqrt((errors @ errors + PRIOR_ERRORS) / (len(errors) + PRIOR_ERRORS))
+        # Rounded, so that the rounding errors of the model move no point.
+        inflation = max(round(float(inflation), 1), LEAST_INFLATION)
+        self.surrogate, self.is_fitted = replace(fit, inflation=inflation), True
+
+    def refit(self) -> None:
+        """Fit the surrogate to the data, and find its boundary."""
+        self._fit()
+        rng = self.rng(1)
+        levels = MOST_LEVELS if len(self.failed) else self._levels
+        x, self.log_probability = particles.find(
+            self.surrogate, self.failed, PARTICLES, levels, rng
+        )
+        prediction = self.surrogate.predict(x)
+        self.has_arrived = bool(prediction.is_possible.all())
+        if not self.has_arrived:  # so aim at the level that was reached
+            self._levels = min(self._levels + MORE_LEVELS, MOST_LEVELS)
+            prediction = prediction._replace(mean=prediction.mean - np.median(prediction.mean))
+        inside = max((prediction.mean > 0).sum(), KEPT * KEPT * PARTICLES)
+        self.boundary = Boundary.of(self.surrogate, x, prediction, np.full(len(x), 1 / inside), rng)
+        is_exact = self.boundary.relative_error < EXACT
+        self._resting = set(self.surrogate.keys) if is_exact else self.surrogate.resting(x)
+
+    def next_points(self) -> FloatArray:
+        """The next batch. It keeps away from where the model has gone wrong.
+
+        A process can be sure and wrong. So the last point is the one furthest from all others.
+        """
+        nodes, evaluated = self.boundary.x, np.vstack([self.data.x, self.faulty.x])
+        distances = spatial.distance.cdist(nodes, evaluated)
+        allowed = distances.argmin(axis=1) < len(self.data)
+        chosen = self.boundary.choose(max(LEAST_BATCH, len(self.data) // BATCH_PARTS) - 1, allowed)
+        apart = np.minimum(distances.min(axis=1), spatial.distance.cdist(nodes, chosen).min(axis=1))
+        return np.vstack([chosen, nodes[np.argmax(apart * allowed)]]) if apart.any() else chosen
+
+    def evaluate(self, x: FloatArray) -> None:
+        """Evaluate chosen points, and note how well they were predicted."""
+        self.model.announce("learning the boundary")
+        batch = self.model.evaluate_any(x, far=not self.has_arrived)
+        values, (_, means, sds) = self.surrogate.compare(batch[~np.isnan(batch.y)])
+        self.errors += list((values - means) / sds * self.surrogate.inflation)
+        self.add(batch)
