@@ -13,6 +13,7 @@ import projis
 from benchmarks.common import in_parallel, load, rmse, save
 from benchmarks.models import MODELS
 from benchmarks.models.small import HELD_OUT, SMALL, STANDARD, TUNING
+from projis._estimator.core.plan import least_for_surrogate
 
 #: Tuning used seeds below this one.
 FIRST_SEED, RUNS, GUIDE_RUNS = 1000, 20, 8
@@ -39,13 +40,9 @@ def run(name, effort, seed):
     """``effort`` is a budget, or else an ``rtol``."""
     field, options = (SMALL | MODELS)[name], {"rtol" if effort < 1 else "budget": effort}
     options |= {"system": field.needed} if field.is_system else {}
-    try:
-        result = projis.probability(
-            field.outputs, field.inputs, above=field.threshold, rng=seed, **options
-        )
-    except ValueError as error:
-        assert "too small" in str(error)
-        return None
+    result = projis.probability(
+        field.outputs, field.inputs, above=field.threshold, rng=seed, **options
+    )
     # The reference has an error too, which is not far below that of the best runs.
     miss, blur = field.value - result.value, field.relative_error * field.value
     reach = result.interval[int(miss > 0)] - result.value
@@ -72,7 +69,7 @@ def honesty(label, runs, smooth):
 
 
 def guide_cell(runs):
-    if runs[0] is None:
+    if not runs:
         return "–"
     methods = [INITIALS.get(one.method, "P") for one in runs]
     is_doubted = np.mean([one.reliable for one in runs]) < 0.5
@@ -120,6 +117,11 @@ def report(runs):
 
 if __name__ == "__main__":
     counts = {(name, budget): GUIDE_RUNS for name in GUIDE for budget in GUIDE_BUDGETS}
+    counts = {
+        (name, budget): count
+        for (name, budget), count in counts.items()
+        if budget >= least_for_surrogate((SMALL | MODELS)[name].n)
+    }
     counts |= {(name, LOOSE): GUIDE_RUNS for name in SMALL}
     counts |= {(name, budget): RUNS for name in SMALL for budget in BUDGETS}
     counts |= {(name, HARD_BUDGET): RUNS for name in HARD}

@@ -1,7 +1,9 @@
 """Importance sampling in high dimension, by projection on a few directions."""
 
 from projis._estimator.box.integral import integrate
-from projis._estimator.entry import expectation, probability
+from projis._estimator.decisions.curve import Curve
+from projis._estimator.decisions.numbers import Uncertain
+from projis._estimator.entry import expectation, probability, quantile
 from projis._estimator.inputs.families import marginal
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.result import Estimate, ReliabilityWarning
@@ -13,15 +15,18 @@ from projis.projection import ell, project
 __version__ = "1.1.0"
 __all__ = [
     "CheckpointError",
+    "Curve",
     "Estimate",
     "Inputs",
     "ModelError",
     "ReliabilityWarning",
+    "Uncertain",
     "ell",
     "expectation",
     "integrate",
     "marginal",
     "probability",
     "project",
+    "quantile",
     "recover",
 ]

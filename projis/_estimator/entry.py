@@ -1,40 +1,30 @@
-"""``probability`` and ``expectation``: the user's arguments, checked and put to work."""
+"""``probability``, ``quantile`` and ``expectation``: the questions that can be put to a model."""
 
 import numbers
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from projis._checks import Seed, count, positive
-from projis._estimator.blocks import Average
-from projis._estimator.core.director import estimate
-from projis._estimator.core.plan import (
-    MOST_SURROGATE_INPUTS,
-    Plan,
-    least_budget,
-    least_for_surrogate,
-)
-from projis._estimator.core.system import System
-from projis._estimator.core.target import Event, Mean, Target
-from projis._estimator.inputs.inputs import Inputs
-from projis._estimator.known import Known
-from projis._estimator.limits import require_memory
+from projis._checks import Seed
+from projis._estimator import conclusions
+from projis._estimator.core.target import Event, Mean
 from projis._estimator.question import Question
-from projis._estimator.remarks import NOISE_FIRST, remarks
 from projis._estimator.result import Estimate, report
-from projis._estimator.running.arguments import mismatch
-from projis._estimator.running.evaluation import Evaluator
-from projis._estimator.running.layout import Layout
-from projis._estimator.store import resume
-from projis._estimator.store.checkpoint import Checkpoint
-from projis._estimator.store.database import FORMAT_VERSION
+from projis._estimator.run import run
 
-METHODS = ("auto", "sampling", "surrogate")
+RARE_ADVICE = "Try a larger budget, or an output that changes gradually on the way to the event."
+
+
+def _faults(on_error: str) -> str | None:
+    """What a fault counts as in an event, if anything."""
+    meanings = {"raise": None, "fail": "failed", "failed": "failed", "safe": "safe"}
+    if not isinstance(on_error, str) or on_error not in meanings:
+        raise ValueError(f'on_error must be "raise", "fail" or "safe", got {on_error!r}.')
+    return meanings[on_error]
 
 
 def probability(
@@ -80,7 +70,7 @@ def probability(
     method : {"auto", "sampling", "surrogate"}
         "surrogate" takes the answer from a Gaussian process that chooses up to 400 points; it
         suits up to 20 inputs, and needs 30 calls. "sampling" never uses one; it is unbiased, and
-        needs over 200. "auto" uses a surrogate where it predicts well, and from 300 calls on
+        needs over 200. "auto" uses a surrogate where it predicts well, and from 400 calls on
         corrects it by importance sampling.
     known : path, list of paths, or (points, outputs), optional
         Earlier evaluations of the same model: checkpoints, which are only read, or physical
@@ -133,22 +123,95 @@ def probability(
     >>> print(f"{result.value:.4f}", result.modes.round(1))
     0.0019 [0.7 0.3 0. ]
     """
-    question = Question.of(above, below, system)
-    if on_error not in ("raise", "fail", "failed", "safe"):
-        raise ValueError(f'on_error must be "raise", "fail" or "safe", got {on_error!r}.')
-    if method not in METHODS:
-        raise ValueError(f'method must be "auto", "sampling" or "surrogate", got {method!r}.')
-    event = Event(
-        question.threshold, question.side == "above", errors_inside=on_error.startswith("fail")
-    )
-    advice = "Try a larger budget, or an output that changes gradually on the way to the event."
-    average, advice, notes, details = _run(
-        model, inputs, event, question, budget, rtol, method, known, rng, checkpoint,
-        gradient=gradient, vectorized=vectorized, progress=progress,
-        workers=workers, timeout=timeout, advice=advice,
-        counted_as=None if on_error == "raise" else "failed" if event.errors_inside else "safe",
+    question, counted_as = Question.of(above, below, system), _faults(on_error)
+    event = Event(question.threshold, question.side == "above", counted_as == "failed")
+    found = run(
+        model, inputs, event, question, budget=budget, rtol=rtol, method=method, known=known,
+        rng=rng, gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
+        checkpoint=checkpoint, counted_as=counted_as, progress=progress, advice=RARE_ADVICE,
     )  # fmt: skip
-    return report(average, advice, notes, kind="probability", **details)
+    findings, notes = conclusions.of_probability(found)
+    return report(
+        found.average, found.advice, notes, kind="probability", _findings=findings, **found.details
+    )
+
+
+def quantile(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    upper: float | None = None,
+    lower: float | None = None,
+    system: str | int | None = None,
+    budget: int = 10_000,
+    rtol: float | None = None,
+    method: str = "auto",
+    known: Any = None,
+    rng: Seed = None,
+    gradient: Callable[..., Any] | None = None,
+    vectorized: bool = True,
+    workers: int | Executor = 1,
+    timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: str = "raise",
+    progress: bool | None = None,
+) -> Estimate:
+    """The value that a model's output passes with a given probability, and the mean beyond it.
+
+    The other arguments and the errors are those of :func:`probability`.
+
+    Parameters
+    ----------
+    upper, lower : float
+        Give one. The result is the least q with P(output > q) ≤ ``upper``, or with
+        P(output ≤ q) ≥ ``lower``.
+    system : {"any", "all"} or int, optional
+        For several outputs in the same units, how many must pass q. With ``upper`` and "any", it
+        is the quantile of the largest.
+    rtol : float, optional
+        Stop sooner, once the probability beyond the result has this relative standard error.
+
+    Returns
+    -------
+    Estimate
+        Its ``shortfall`` is the mean output over that worst part of all cases. Its design point,
+        sensitivities and reweighting are those of the event that q is passed.
+
+    Examples
+    --------
+    >>> result = quantile(lambda x: x.sum(axis=1) / 10, 100, upper=1e-4, rng=0)
+    >>> print(f"{result.value:.2f} {result.shortfall.value:.2f}")
+    3.72 3.96
+    """
+    question, counted_as = Question.of_tail(upper, lower, system), _faults(on_error)
+    event = Event(0.0, question.side == "above", counted_as == "failed", tail=question.tail)
+    found = run(
+        model, inputs, event, question, budget=budget, rtol=rtol, method=method, known=known,
+        rng=rng, gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
+        checkpoint=checkpoint, counted_as=counted_as, progress=progress, advice=RARE_ADVICE,
+    )  # fmt: skip
+    value, mean, findings, notes = conclusions.of_quantile(found, event)
+    shortfall = report(
+        mean, "The quantile itself does not depend on that.", is_silent=True,
+        kind="expectation", calls=found.details["calls"], method=found.details["method"],
+    )  # fmt: skip
+    notes += (
+        ()
+        if shortfall.reliable or value.doubts
+        else (f"The shortfall is unreliable. {mean.doubts[0]}",)
+    )
+    details: dict[str, Any] = found.details | {
+        "levels": (*found.details["levels"][:-1], value.mean)
+    }
+    return report(
+        value,
+        found.advice,
+        notes,
+        kind="quantile",
+        shortfall=shortfall,
+        _findings=findings,
+        **details,
+    )
 
 
 def expectation(
@@ -189,107 +252,10 @@ def expectation(
             f'on_error must be "raise" or the output that such points count as, got {on_error!r}.'
         )
     advice = "Try a larger budget, and check that the output has a finite variance."
-    average, advice, notes, details = _run(
-        model, inputs, Mean(float(substitute)), None, budget, rtol, "sampling", known, rng,
-        checkpoint, gradient=gradient, vectorized=vectorized, progress=progress,
-        workers=workers, timeout=timeout, advice=advice,
+    found = run(
+        model, inputs, Mean(float(substitute)), None, budget=budget, rtol=rtol, method="sampling",
+        known=known, rng=rng, gradient=gradient, vectorized=vectorized, workers=workers,
+        timeout=timeout, checkpoint=checkpoint, progress=progress, advice=advice,
         counted_as=None if on_error == "raise" else f"{float(substitute):g}",
     )  # fmt: skip
-    return report(average, advice, notes, kind="expectation", **details)
-
-
-def _run(
-    model: Callable[..., Any],
-    inputs: Any,
-    target: Target,
-    question: Question | None,
-    budget: int,
-    rtol: float | None,
-    method: str,
-    given: Any,
-    rng: Seed,
-    path: str | os.PathLike[str] | None,
-    counted_as: str | None,
-    advice: str,
-    **options: Any,
-) -> tuple[Average, str, tuple[str, ...], dict[str, Any]]:
-    """The average; the advice, in case it is in doubt; remarks; and the result's other fields."""
-    for name, function in ("model", model), ("gradient", options["gradient"] or model):
-        if not callable(function):
-            raise TypeError(f"{name} must be a function, got {function!r:.80}.")
-    inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
-    if inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
-        inputs = inputs._without_names()  # a Series can also be read as a list
-    budget, rtol = count(budget, "budget", 0), None if rtol is None else positive(rtol, "rtol")
-    has_gradient, is_system = options["gradient"] is not None, bool(question and question.system)
-    check = partial(_check_budget, budget, rtol, method, inputs.dimension, has_gradient)
-    check()
-    known = None if given is None else Known.of(given, inputs, is_system, path)
-    seed = int(np.random.default_rng(rng).integers(2**53))
-
-    def about(layout: Layout) -> System:
-        assert question is not None
-        check(layout.width)
-        if known:
-            known.check(layout)
-        return question.about(layout)
-
-    system = about if is_system else None
-    settings: dict[str, Any] = {
-        "version": FORMAT_VERSION,
-        "seed": seed,
-        "budget": budget,
-        "rtol": rtol,
-        "method": method,
-        "known": known and known.digest,
-    }
-    if path is not None:
-        settings["question"] = question.stored() if question else ["expectation"]
-        settings["inputs"] = resume.fingerprint(inputs)
-        # A generator has moved on since the first call, so it cannot give that seed again.
-        moving = np.random.Generator | np.random.BitGenerator | np.random.RandomState | None
-        options["open_checkpoint"] = partial(
-            Checkpoint, path, settings, not isinstance(rng, moving)
-        )
-    with Evaluator(
-        model, inputs, budget, tolerant=counted_as is not None, finite=isinstance(target, Mean),
-        check_layout=system, **options,
-    ) as evaluator:  # fmt: skip
-        settings = evaluator.checkpoint.settings if evaluator.checkpoint else settings
-        plan = Plan.of(
-            settings["budget"], inputs.dimension, settings["rtol"], "version" in settings,
-            settings.get("method", "sampling"),
-        )  # fmt: skip
-        free = (known.x, known.outputs) if known and len(known.x) else None
-        generator = np.random.default_rng(settings["seed"])
-        average, summary = estimate(evaluator, target, plan, budget, rtol, generator, system, free)
-    details = summary.details() | {"calls": evaluator.calls}
-    if evaluator.layout:
-        details["modes"] = evaluator.layout.split(summary.passing.clip(max=1))
-    details["error_count"] = evaluator.faults if counted_as else 0
-    notes = tuple(remarks(evaluator, summary, target, counted_as))
-    if rtol and average.stderr > rtol * abs(average.mean):
-        cause = "The budget ran out" if method != "surrogate" else "Learning ended"
-        notes += (f"{cause} before the relative error reached rtol={rtol:g}.",)
-    return average, NOISE_FIRST if evaluator.noise else advice, notes, details
-
-
-def _check_budget(
-    budget: int, rtol: float | None, method: str, n: int, gradient: bool, outputs: int = 0
-) -> None:
-    if method == "surrogate" and n > MOST_SURROGATE_INPUTS:
-        raise ValueError(
-            f'method="surrogate" takes at most {MOST_SURROGATE_INPUTS} inputs, and there are '
-            f"{n:,}. Leave method out."
-        )
-    may_fit = method != "sampling" and n <= MOST_SURROGATE_INPUTS
-    if budget < (least := least_for_surrogate(n) if may_fit else least_budget(n)):
-        raise ValueError(
-            f"A budget of {budget} is too small to learn anything about {n} "
-            f"input(s). The least that would do is budget={least}."
-        )
-    require_memory(
-        Plan.of(min(budget, 2**62), n, rtol).numbers(budget, gradient, outputs),
-        f"A budget of {budget:,} with {n:,} input(s)" + f" and {outputs:,} outputs" * (outputs > 1),
-        "Lower the budget, or set rtol, with which it is only a cap.",
-    )
+    return report(found.average, found.advice, found.notes, kind="expectation", **found.details)

@@ -1,8 +1,8 @@
-"""The threshold and the ``system`` of a call of ``probability``, checked."""
+"""The threshold and the ``system`` of a call of ``probability`` or ``quantile``, checked."""
 
 import numbers
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,21 @@ class Question:
     side: str
     thresholds: FloatArray | dict[str, FloatArray]
     system: str | int | None
+    #: For a quantile, its probability. The thresholds are then 0.
+    tail: float | None = None
+
+    @classmethod
+    def of_tail(cls, upper: Any, lower: Any, system: Any) -> "Question":
+        """From the arguments of these names."""
+        if (upper is None) == (lower is None):
+            raise TypeError("Give exactly one of upper= and lower=.")
+        name, tail = ("upper", upper) if lower is None else ("lower", lower)
+        if not (isinstance(tail, numbers.Real) and 0 < float(tail) < 1):
+            raise ValueError(
+                f"{name} must be a probability between 0 and 1, got {reprlib.repr(tail)}."
+            )
+        above, below = (0.0, None) if lower is None else (None, 0.0)
+        return replace(cls.of(above, below, system), tail=float(tail))
 
     @classmethod
     def of(cls, above: Any, below: Any, system: Any) -> "Question":
@@ -57,7 +72,12 @@ class Question:
             thresholds = self.thresholds.tolist()
         else:
             thresholds = {str(name): value.tolist() for name, value in self.thresholds.items()}
-        return ["probability", self.side, thresholds] + [self.system] * bool(self.system)
+        kind = (
+            ["quantile", self.side, self.tail]
+            if self.tail
+            else ["probability", self.side, thresholds]
+        )
+        return kind + [self.system] * bool(self.system)
 
     def about(self, layout: Layout) -> System:
         """What these outputs must do. It is an error if the question does not fit them."""
@@ -66,7 +86,7 @@ class Question:
         assert isinstance(needed, int)
         if needed > layout.width:
             raise ModelError(f"system={needed} asks for more than the model returns: {layout}.")
-        return System(thresholds, self.side == "above", needed)
+        return System(thresholds, self.side == "above", needed, is_raw=self.tail is not None)
 
 
 def _numbers(given: Any, demand: str) -> FloatArray:

@@ -2,25 +2,32 @@
 
 import html
 import json
-import math
 import warnings
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from projis._checks import FloatArray
+from projis._estimator import saving
 from projis._estimator.blocks import Average
+from projis._estimator.decisions import curve
+from projis._estimator.decisions.curve import Curve
+from projis._estimator.decisions.findings import Findings
+from projis._estimator.decisions.numbers import Uncertain
+from projis._estimator.inputs.inputs import Inputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The version of the JSON format; docs/formats.md describes it.
-FORMAT_VERSION = 2
-_ARRAYS = ("directions", "minima")
 #: The summary names this many inputs, and as many outputs.
 LEADING = 4
+
+
+class Unavailable(AttributeError, ValueError):
+    """An answer that a result cannot give. It is an AttributeError, so that ``hasattr`` works."""
 
 
 class ReliabilityWarning(UserWarning):
@@ -47,7 +54,7 @@ class Estimate:
     warnings : tuple of str
         Why not, and anything else that you should know.
     kind : str
-        "probability", "expectation" or "integral".
+        "probability", "quantile", "expectation" or "integral".
     method : str
         "importance sampling", "subset simulation", "plain Monte Carlo" or "surrogate".
     importance : dict
@@ -68,6 +75,8 @@ class Estimate:
         The minima that ``integrate`` used, deepest first.
     error_count, error_probability
         How many evaluations ``on_error`` replaced, and the probability they are estimated to carry.
+    shortfall : Estimate
+        For a quantile, the mean of the output beyond it. Otherwise None.
     """
 
     value: float
@@ -89,12 +98,91 @@ class Estimate:
     minima: FloatArray | None = None
     error_count: int = 0
     error_probability: float = 0.0
+    shortfall: "Estimate | None" = None
     _picture: dict[str, list[Any]] = field(default_factory=dict)
+    #: Or else, why there are none.
+    _findings: Findings | str = "only the result of probability or quantile has one"
 
     @property
     def reliability_index(self) -> float | None:
         """β = −Φ⁻¹(value) for a probability, and None otherwise."""
         return float(-special.ndtri(self.value)) if self.kind == "probability" else None
+
+    def _found(self, what: str) -> Findings:
+        if isinstance(self._findings, str):
+            raise Unavailable(f"This result has no {what}: {self._findings}.")
+        return self._findings
+
+    @property
+    def design_point(self) -> dict[str | int, Uncertain]:
+        """By input, the physical values at the likeliest point on the boundary of the event.
+
+        With several failure regions it is that of the likeliest, and ``warnings`` says so.
+        """
+        return self._found("design point").design.point
+
+    @property
+    def alpha(self) -> dict[str | int, Uncertain]:
+        """By input, the factor α for which its design value is F⁻¹(Φ(−αβ)).
+
+        It is positive for a resistance and negative for a load, as in the Eurocodes. Here β is the
+        distance of the design point. For independent inputs the squares add up to 1.
+        """
+        return self._found("design point").design.alpha
+
+    @property
+    def sensitivity(self) -> dict[str | int, dict[str, Uncertain]]:
+        """By input, the derivatives of the reliability index by its "mean" and its "std".
+
+        Each holds the other fixed, and the copula. A lognormal, Weibull or gamma input stays in its
+        family, with the same lower end. Any other is shifted or stretched, ends and all. Constant,
+        discrete and conditional inputs have no entry, and asking for one says why.
+        """
+        return self._found("sensitivity").sensitivity
+
+    def curve(self, thresholds: ArrayLike | None = None) -> Curve:
+        """The probability of the event at other thresholds, from the calls already made.
+
+        By default they run from the median to as far as the points support. The outputs of a system
+        must have had one threshold, and they then share each of these.
+        """
+        findings = self._found("curve")
+        if findings.tail is None:
+            raise Unavailable(
+                "This result has no curve: its outputs had different thresholds, or were too many "
+                "for the surrogate to follow in their own units. Divide each by its threshold, and "
+                'use above=1 with method="sampling".'
+            )
+        if thresholds is not None:
+            thresholds = np.array(thresholds, dtype=float)
+            if np.isnan(thresholds).any():
+                raise ValueError("The thresholds of a curve must be numbers, but one is NaN.")
+        found = curve.of(findings.tail, thresholds, findings.above, findings.is_opposite)
+        for message in found.warnings:
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+        return replace(found, warnings=found.warnings + self._doubts)
+
+    def reweight(self, inputs: Any) -> "Estimate":
+        """The probability of the event under other distributions, from the same calls.
+
+        ``inputs`` are all the inputs, in any form that :func:`probability` takes. The result is
+        marked unreliable if they reach where the run's points did not.
+        """
+        findings = self._found("reweighting")
+        other = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        ratio = findings.failures.under(other, findings.error, findings.is_surrogate)
+        log_unit = findings.log_probability + ratio.log_scale
+        average = replace(ratio, log_scale=log_unit, doubts=ratio.doubts + self._doubts)
+        average = as_probability(average, findings.is_opposite)
+        return report(
+            average, "Run the model again with these inputs, and pass the old run as known=.",
+            kind="probability", calls=self.calls, method=self.method,
+            _findings="it was reweighted, and only the original result has one",
+        )  # fmt: skip
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        return () if self.reliable else ("The run itself is unreliable.",)
 
     def _labelled_modes(self) -> dict[str, float]:
         """Every output of a system, in order, under a label such as ``drift[2, 40]``."""
@@ -120,6 +208,8 @@ class Estimate:
         ]
         if self.reliability_index is not None:
             rows.append(("reliability index", f"{self.reliability_index:.3f}"))
+        if self.shortfall is not None:
+            rows.append(("shortfall", self.shortfall._summary()[0][1]))
         rows += [("calls", f"{self.calls:,} ({self.method})")]
         rows += [("reliable", "yes" if self.reliable else "NO")]
         if leading := list(self.importance.items())[:LEADING]:
@@ -148,64 +238,44 @@ class Estimate:
         return diagnostics(self)
 
     def to_json(self) -> str:
-        """The whole result as strict JSON, which :meth:`from_json` reads back."""
-        data = {f.name.lstrip("_"): getattr(self, f.name) for f in fields(self)}
-        data["importance"] = list(self.importance.items())  # JSON keys cannot be numbers
-        if self.modes is None:  # which leaves version 1, that release 1.0.0 can read too
-            del data["modes"]
-        version = FORMAT_VERSION if "modes" in data else 1
-        header = {"format": "projis.estimate", "format_version": version}
-        return json.dumps(header | _plain(data), allow_nan=False)
+        """The whole result as strict JSON, which :meth:`from_json` reads back.
+
+        That of a probability or a quantile keeps up to 4,000 points, and takes up to about 2 MB.
+        """
+        return json.dumps(saving.data_of(self), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Estimate":
         """Read a result from the text that :meth:`to_json` gave."""
         try:
-            data = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
-            if not isinstance(data, dict) or data.get("format") != "projis.estimate":
-                raise ValueError("it is not marked as one")
-            if data["format_version"] not in range(1, FORMAT_VERSION + 1):
-                raise ValueError(
-                    f"its format version is {data['format_version']!r}; upgrade projis"
-                )
-            if data["kind"] not in ("probability", "expectation", "integral"):
-                raise ValueError(f"its kind is {data['kind']!r}")
-            if data["format_version"] == 1:
-                data["modes"] = None
-            values = {f.name: data[f.name.lstrip("_")] for f in fields(cls)}
-            values |= {f.name: float(values[f.name]) for f in fields(cls) if f.type is float}
-            values |= {
-                k: tuple(map(float, values[k])) for k in ("interval", "log_interval", "levels")
-            }
-            values |= {k: _arrays(values[k]) for k in (*_ARRAYS, "failure_points", "modes")}
-            values |= {"warnings": tuple(data["warnings"]), "importance": dict(data["importance"])}
-        except (KeyError, TypeError, ValueError) as error:
+            return saving.result_of(
+                cls, json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+            )
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"Cannot read this text as a projis result: {cause}.") from error
-        return cls(**values)
 
 
-def _plain(value: Any) -> Any:
-    """Lists for arrays, and text for the floats that JSON lacks."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+def as_probability(average: Average, is_opposite: bool) -> Average:
+    """Between 0 and 1; and 1 less the average, if that is the probability of the opposite event."""
+    top = np.exp(-max(average.log_scale, -700))
+    mean, low, high = np.clip([average.mean, average.low, average.high], 0, top)
+    if not is_opposite:
+        return replace(average, mean=mean, low=low, high=high)
+    mean, high, low = 1 - np.array([mean, low, high]) / top
+    return Average(0.0, mean, average.stderr / top, low, high, average.doubts)
 
 
-def _arrays(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _arrays(item) for key, item in value.items()}
-    return value if value is None or isinstance(value, float) else np.array(value, dtype=float)
-
-
-def report(average: Average, advice: str, notes: tuple[str, ...] = (), **details: Any) -> Estimate:
+def report(
+    average: Average,
+    advice: str,
+    notes: tuple[str, ...] = (),
+    is_silent: bool = False,
+    **details: Any,
+) -> Estimate:
     """Turn an average into an estimate, and warn the caller of the public function of any doubt."""
     messages = (" ".join([*average.doubts, advice]),) if average.doubts else ()
-    for message in messages:
+    for message in () if is_silent else messages:
         warnings.warn(f"Unreliable estimate. {message}", ReliabilityWarning, stacklevel=3)
     scaled = np.array([average.mean, average.stderr, average.low, average.high])
     with np.errstate(all="ignore"):

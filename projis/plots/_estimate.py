@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from projis.plots._style import BLUE, GREY, RED, panels
 
 if TYPE_CHECKING:
+    from projis._estimator.decisions.curve import Curve
     from projis._estimator.result import Estimate
 
 #: Up to this many outputs get a labelled bar each. More are drawn as a curve.
@@ -24,6 +25,24 @@ def _draw_modes(ax: Axes, modes: dict[str, float]) -> None:
         ax.plot(list(modes.values()), color=BLUE, linewidth=1)
         ax.set(xlabel="output number", ylabel="P(passes | event)", ylim=(0, None))
     ax.set_title("Modes")
+
+
+def exceedance(curve: "Curve", ax: Axes | None) -> Figure:
+    """The probability against the threshold, with its band."""
+    ax = ax or panels()
+    order = np.argsort(np.ravel(curve.thresholds))
+    thresholds, value, low, high = (
+        np.ravel(a)[order] for a in (curve.thresholds, curve.value, *curve.interval)
+    )
+    ax.fill_between(
+        thresholds, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% interval"
+    )
+    ax.plot(thresholds, value, color=BLUE, label="estimate")
+    relation = ">" if curve.side == "above" else "≤"
+    ax.set(yscale="log", xlabel="threshold", ylabel=f"P(output {relation} threshold)")
+    ax.legend()
+    assert isinstance(ax.figure, Figure)
+    return ax.figure
 
 
 def diagnostics(estimate: "Estimate") -> Figure:
@@ -47,7 +66,11 @@ def diagnostics(estimate: "Estimate") -> Figure:
             np.column_stack([points, np.arange(len(points))]),
             [*labels, "point number"],
         )
-    names = ("safe", "failing") if estimate.kind == "probability" else ("zero weight", "counted")
+    names = (
+        ("safe", "failing")
+        if estimate.kind in ("probability", "quantile")
+        else ("zero weight", "counted")
+    )
     space.plot(*points[~counted].T, "x", color=GREY, markersize=2.5, label=names[0])
     space.plot(*points[counted].T, ".", color=RED, markersize=3, label=names[1])
     space.set(xlabel=labels[0], ylabel=labels[1], title="Final points")

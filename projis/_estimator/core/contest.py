@@ -116,7 +116,7 @@ class Contest:
         return self._model.evaluations.latest_variance(goal) / rtol**2 < 2 * self._plan.stage
 
     def _raised(self, goal: Goal) -> Goal | None:
-        return goal.raised(self._model.evaluations.y, len(self._model.evaluations.latest))
+        return self._model.evaluations.raised(goal)
 
     def _error(self, surrogate: PointFunction, goal: Goal) -> float:
         return held_out_error(self._model.evaluations, goal, surrogate)

@@ -10,7 +10,7 @@ from projis._checks import FloatArray
 from projis._estimator.blocks import Average
 from projis._estimator.core import faults
 from projis._estimator.core.contest import Contest
-from projis._estimator.core.evaluations import Batch
+from projis._estimator.core.evaluations import Batch, Evaluations
 from projis._estimator.core.final import by_importance
 from projis._estimator.core.goal import Goal
 from projis._estimator.core.learned import Learned, Method
@@ -72,7 +72,7 @@ def estimate(
         model = LimitState(evaluator, first, system, known)
         if plan.budget >= CHECKED:
             model.check_contract(plan.budget - 2 * len(first) - plan.n)
-        event = _centred(target, model.evaluations.y)
+        event = _centred(target, model.evaluations)
         assert isinstance(event, Event)
         stages = ProcessStages(model, event, int(rng.integers(2**63)))
         found = process.by_surrogate(stages, plan, budget, rtol, partial(_is_precise, event, rtol))
@@ -86,7 +86,7 @@ def estimate(
     # 1. Start.
     model = LimitState(evaluator, rng.standard_normal((size, plan.n)), system, known)
     model.check_contract()
-    target = _centred(target, model.evaluations.y)
+    target = _centred(target, model.evaluations)
     average, summary = _by_sampling(model, target, plan, budget, rtol, rng)
     return _shifted(average, target), summary
 
@@ -117,8 +117,8 @@ def _by_sampling(
         faults.sample_faults(model, plan, aside)
     is_plain = not (found.modes or found.doubts or evaluator.noise) and learned.goal.arrived
     may_fit = plan.method == "auto" and plan.n <= FEW_INPUTS and is_plain
-    if may_fit and isinstance(target, Event):
-        arguments = model, target, proposal, plan, budget, rtol, precise, aside
+    if may_fit and isinstance(event := learned.goal.target, Event):
+        arguments = model, event, proposal, plan, budget, rtol, precise, aside
         if answer := process.after_sampling(*arguments):
             answer[1].found["levels"] = learned.goal.levels
             return answer
@@ -130,6 +130,8 @@ def _by_sampling(
         sampler = None
 
     summary.found["levels"], average = learned.goal.levels, None
+    if isinstance(event := learned.goal.target, Event):
+        summary.system = model.system and model.system.moved(event.threshold)
     if sampler is None and isinstance(target, Event) and plan.use_fallback:
         average = by_subsets(model, learned, found.regions, plan, budget, precise, summary, rng)
         summary.looks_like_a_maximum = bool(average and learned.predictor and not model.system)
@@ -141,11 +143,10 @@ def _by_sampling(
         is_many = bool(contest.winner and contest.winner.has_many_modes)
         summary.looks_like_a_maximum = is_many and not model.system
         sampler, enough = sampler or Plain(plan.n), precise if rtol else None
-        average = by_importance(
-            model, learned.goal, sampler, plan, budget, enough, summary, rng, plenty
-        )
+        average = by_importance(model, learned, sampler, plan, budget, enough, summary, rng, plenty)
     if model.system and target.offset:  # the final sample was of the opposite event
         summary.count_modes(model.evaluations.plain, ~target.inside(model.evaluations.plain.y))
+    summary.highest = float(target.scores(model.evaluations.y).max())
     return replace(average, doubts=average.doubts + found.doubts), summary
 
 
@@ -203,8 +204,14 @@ def _is_worthwhile(sampler: Sampler, model: LimitState, learned: Learned, contes
     return _variance(sampler, model, learned) <= limit
 
 
-def _centred(target: Target, y: FloatArray) -> Target:
-    """What is smaller: a mean's departure from the median, or a likely event's opposite."""
+def _centred(target: Target, plain: Evaluations) -> Target:
+    """What is smaller: a mean's departure from the median, or a likely event's opposite.
+
+    A quantile gets a first threshold.
+    """
+    y = plain.y
+    if isinstance(target, Event) and target.tail:
+        return plain.aimed(Goal(target)).target
     if isinstance(target, Mean):
         return replace(target, offset=float(np.quantile(target.scores(y), 0.5, method="lower")))
     return target.complement() if target.inside(y).mean() > 0.5 else target

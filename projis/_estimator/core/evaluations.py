@@ -1,5 +1,6 @@
 """All the points of the learning stages, weighted as one sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,13 +9,19 @@ from scipy import special
 
 from projis._checks import FloatArray, Mask
 from projis._estimator.core.goal import Goal
-from projis._estimator.core.proposals.base import Sampler
+from projis._estimator.core.proposals.base import Proposal, Sampler
+from projis._estimator.core.target import Event
 from projis.weights import Weights, _log_sum
 
 #: The range of the reliability indices by which scouts are placed.
 LEAST_INDEX, MOST_INDEX = 2, 10
 #: The logarithm of a variance is cut off here, short of overflow.
 MOST_LOG_VARIANCE = 300
+
+
+def balanced(stages: Sequence[tuple[Sampler, int]], x: FloatArray) -> FloatArray:
+    """log f − log Σ size × g, over samplers g with their sizes."""
+    return -_log_sum(np.array([np.log(size) - g.log_ratio(x) for g, size in stages]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +82,12 @@ class Hits:
 class Evaluations(Batch):
     """The stages in order, each with the proposal that drew it and its size."""
 
-    stages: tuple[tuple[Sampler, int], ...]
+    stages: tuple[tuple[Proposal, int], ...]
     #: Points from elsewhere. They have no density, so they teach but enter no average.
     known: Batch
     _hits: dict[Goal, Hits] = field(default_factory=dict)
 
-    def plus(self, proposal: Sampler, batch: Batch) -> "Evaluations":
+    def plus(self, proposal: Proposal, batch: Batch) -> "Evaluations":
         """These evaluations, and one more stage."""
         whole = Batch.join(self, batch)
         stages = (*self.stages, (proposal, len(batch)))
@@ -103,8 +110,7 @@ class Evaluations(Batch):
 
     def log_weights(self, x: FloatArray, *more: tuple[Sampler, int]) -> FloatArray:
         """Balance-heuristic weights: summed over the points of a set, they give its probability."""
-        stages = [*self.stages, *more]
-        return -_log_sum(np.array([np.log(size) - g.log_ratio(x) for g, size in stages]))
+        return balanced([*self.stages, *more], x)
 
     @cached_property
     def own_log_weights(self) -> FloatArray:
@@ -118,6 +124,15 @@ class Evaluations(Batch):
             x, log_sizes = self.x[rows], log_sizes[rows]
             self._hits[goal] = Hits(rows, x, log_sizes, log_sizes + self.log_weights(x))
         return self._hits[goal]
+
+    def aimed(self, goal: Goal) -> Goal:
+        """The goal; for a quantile, with the best threshold so far."""
+        is_quantile = isinstance(goal.target, Event) and goal.target.tail
+        return goal.aimed(self.y, self.own_log_weights, len(self.latest)) if is_quantile else goal
+
+    def raised(self, goal: Goal) -> Goal | None:
+        """The next level, or None if the outputs show no way up."""
+        return self.aimed(goal).raised(self.y, len(self.latest))
 
     def latest_variance(self, goal: Goal) -> float:
         """The relative variance per point that the last stage had, for ``goal``."""

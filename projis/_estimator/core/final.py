@@ -11,9 +11,11 @@ from projis._estimator.blocks import LEAST_BLOCKS, Average, average_of, block_si
 from projis._estimator.core import faults
 from projis._estimator.core.evaluations import Evaluations
 from projis._estimator.core.goal import Goal
+from projis._estimator.core.learned import Learned
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.proposals.base import Plain, Sampler
+from projis._estimator.core.record import Recorder
 from projis._estimator.core.summary import PICTURE, Summary
 from projis._estimator.core.target import Event, Target
 
@@ -36,7 +38,7 @@ LEAST_HITS = 10
 
 def by_importance(
     model: LimitState,
-    goal: Goal,
+    learned: Learned,
     sampler: Sampler,
     plan: Plan,
     budget: int,
@@ -49,7 +51,7 @@ def by_importance(
 
     With ``plenty`` of effective points, a heavy tail of the weights casts no doubt.
     """
-    target, evaluations = goal.target, model.evaluations
+    goal, target, evaluations = learned.goal, learned.goal.target, model.evaluations
     frame, plain, width = sampler.frame, isinstance(sampler, Plain), evaluations.outputs.shape[1]
     size = min(
         block_size((plan.budget - model.calls) // (FINER if plan.rtol else 1)),
@@ -61,6 +63,8 @@ def by_importance(
     free = np.random.default_rng(rng.integers(2**63))  # so that batching changes no block
     count, faulty = (budget - model.calls) // size, [evaluations.x[:0]]
     log_terms, signs, controls = np.empty((0, size)), np.empty((0, size)), list[float]()
+
+    recorder = Recorder(target, model.system) if isinstance(target, Event) else None
 
     def judge() -> Average:
         if isinstance(target, Event) and (plain or np.isinf(log_terms).all()):
@@ -82,7 +86,10 @@ def by_importance(
         wanted = min(wanted, count - done, max(BATCH // (size * (plan.n + width)), 1))
         blocks = [sampler.draw(size, rng, free) for _ in range(wanted)]
         batch = model.evaluate(np.vstack([block.x for block in blocks]))
-        new = target.log_sizes(batch.y) + np.concatenate([block.log_ratios for block in blocks])
+        log_ratios = np.concatenate([block.log_ratios for block in blocks])
+        new = target.log_sizes(batch.y) + log_ratios
+        if recorder:
+            recorder.add(batch, log_ratios)
         log_terms = np.vstack([log_terms, new.reshape(-1, size)])
         signs = np.vstack([signs, target.signs(batch.y).reshape(-1, size)])
         controls += [block.control for block in blocks]
@@ -91,6 +98,9 @@ def by_importance(
         shown = frame.reduce(batch.x[:PICTURE]) if labels else batch.x
         summary.draw(shown, labels or ["normal 1", "normal 2"], new)
     summary.fault_rate = faults.rate(evaluations, np.vstack(faulty), (sampler, log_terms.size))
+    summary.record = (
+        recorder.after_sampling(evaluations, sampler, learned.predictor) if recorder else None
+    )
     summary.found |= {
         "method": "plain Monte Carlo" if plain else "importance sampling",
         "directions": frame.directions,

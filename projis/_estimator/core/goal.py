@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from projis._checks import FloatArray
+from projis._estimator.core.ranks import index_scores
 from projis._estimator.core.target import Event, Target
 
 #: Each level leaves this share of the last stage above it, and at least this many points.
@@ -13,6 +15,8 @@ ELITE, LEAST_ELITE = 0.08, 6
 LEAST_HITS = 5
 #: A level needs this many points to move off a plateau.
 LEAST_ABOVE_PLATEAU = 3
+#: A quantile is sought within an event of this many times its probability, which should hold it.
+ROOM = 1.03
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,26 @@ class Goal:
             return self
         level = float(self.target.scores(y)[inside].min())
         return Goal(self.target, level, True, (*self.levels, self.target.threshold))
+
+    def aimed(self, y: FloatArray, log_weights: FloatArray, latest: int) -> "Goal":
+        """For a quantile, the goal with the threshold that these weighted outputs suggest.
+
+        Until they reach it, it is extrapolated in a straight line against the reliability index.
+        """
+        event = self.target
+        assert isinstance(event, Event)
+        assert event.tail is not None
+        least = LEAST_HITS if self.arrived else max(int(ELITE * latest) // 2, LEAST_HITS)
+        if found := event.aimed(y, log_weights, min(ROOM * event.tail, 1), least):
+            return replace(self, target=found)
+        scores = event.scores(y)
+        if self.arrived or not (rows := np.isfinite(scores)).any():
+            return self
+        scores, indices = scores[rows], index_scores(scores, log_weights)[rows]
+        near, far = np.argsort(scores)[[len(scores) // 2, -min(LEAST_HITS, len(scores))]]
+        slope = (scores[far] - scores[near]) / max(indices[far] - indices[near], 0.5)
+        guess = scores[far] + slope * (-special.ndtri(event.tail) - indices[far])
+        return replace(self, target=event.at(max(guess, scores.max())))
 
     def raised(self, y: FloatArray, latest: int) -> "Goal | None":
         """The next level for an event, from outputs of which the ``latest`` are new.

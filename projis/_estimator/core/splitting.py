@@ -50,3 +50,15 @@ def walk(
         x[accepted], y[accepted] = moved[accepted], values[accepted]
         step = min(step * np.exp(accepted.mean() - ACCEPTANCE), 1)
     return x, y, step
+
+
+def quantile(
+    function: PointFunction, x: FloatArray, probability: float, moves: int, rng: np.random.Generator
+) -> float:
+    """About the level that ``function`` exceeds with this probability, from plain points ``x``."""
+    y, step = function(x), FIRST_STEP
+    while probability < KEPT:
+        level, seeds = np.quantile(y, 1 - KEPT), np.argsort(y)[-int(KEPT * len(y)) :]
+        seeds, probability = np.resize(seeds, len(y)), probability / KEPT
+        x, y, step = walk(function, x[seeds], y[seeds], float(level), moves, step, rng)
+    return float(np.quantile(y, 1 - probability))

@@ -8,6 +8,7 @@ from scipy import special
 from projis._checks import FloatArray, Mask
 from projis._estimator.core.evaluations import Batch
 from projis._estimator.core.faults import FaultRate
+from projis._estimator.core.record import Record
 from projis._estimator.core.system import System
 from projis._estimator.inputs.inputs import Inputs
 from projis.projection import ell
@@ -34,6 +35,10 @@ class Summary:
         self.fault_rate = FaultRate(0.0, 0.0)
         #: Whether a single output seems to fail in many separate ways.
         self.looks_like_a_maximum = False
+        #: What is kept for later questions, if any point lay in an event.
+        self.record: Record | None = None
+        #: The highest score of the weighted points, which bounds a quantile that was not reached.
+        self.highest = -np.inf
         #: Further fields of the Estimate.
         self.found: dict[str, Any] = {}
 

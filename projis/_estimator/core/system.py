@@ -22,9 +22,13 @@ class System:
     #: The spread of each output; and the value at which it stands still, or NaN.
     scales: FloatArray | float = 1.0
     constants: FloatArray | float = np.nan
+    #: For a quantile the outputs stay in their own units, and the margin is the deciding one.
+    is_raw: bool = False
 
     def scaled_by(self, outputs: FloatArray) -> "System":
         """The same system, with each output measured in its spread over these plain points."""
+        if self.is_raw:
+            return self
         outputs = outputs[~np.isnan(outputs[:, 0])]
         low, high = np.quantile(outputs, ONE_SIGMA, axis=0, method="nearest")
         least, most = outputs.min(axis=0), outputs.max(axis=0)
@@ -35,6 +39,15 @@ class System:
         is_still = (least == most) | ((low == high) & (low == self.thresholds))
         scales[is_still] /= IDLE**2  # once it passes, it outweighs the others
         return replace(self, scales=scales, constants=np.where(is_still, low, np.nan))
+
+    @property
+    def has_one_threshold(self) -> bool:
+        """Whether all the outputs share it, so that they must be in the same units."""
+        return bool((self.thresholds == self.thresholds[0]).all())
+
+    def moved(self, margin: float) -> "System":
+        """The system whose event is that this one's margin passes ``margin``."""
+        return replace(self, thresholds=self.thresholds + margin * self.scales) if margin else self
 
     def passes(self, outputs: FloatArray) -> Mask:
         """Which outputs pass. After a fault, none does."""
@@ -57,10 +70,12 @@ class System:
 
     def margin(self, outputs: FloatArray) -> FloatArray:
         """The excess of the deciding output. It is on the event's side of 0 in the event alone."""
-        excess = self.excess(outputs)
-        rank = excess.shape[1] - self.needed if self.above else self.needed - 1
-        excess.partition(rank, axis=1)
-        return excess[:, rank].copy()
+        return self.deciding(self.excess(outputs))
+
+    def deciding(self, values: FloatArray) -> FloatArray:
+        """The entry of each row that is the ``needed``-th furthest on the event's side."""
+        rank = values.shape[1] - self.needed if self.above else self.needed - 1
+        return np.partition(values, rank, axis=1)[:, rank].copy()
 
     def rising(self, above: bool) -> tuple[float, int]:
         """For the event that the margin is ``above`` 0, or not: the sign by which outputs rise

@@ -48,7 +48,7 @@ def training_set(model: LimitState, goal: Goal) -> Training:
         sound = evaluations.latest[~np.isnan(evaluations.latest.y)]
         if model.evaluator.has_gradient and len(sound):
             slopes = model.slopes(sound[np.argsort(event.scores(sound.y))[-GRADIENTS:]], sign)
-        values = model.system.excess(data.outputs[rows])
+        values = model.system.moved(event.threshold).excess(data.outputs[rows])
         values *= sign
         outputs = Outputs(values, needed, slopes)
     return Training(

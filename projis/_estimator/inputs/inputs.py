@@ -1,42 +1,55 @@
 """A model's inputs, as a function of independent standard normals."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping, Sized
+from collections.abc import Hashable
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, stats
+from scipy import linalg
 
 from projis._checks import FloatArray, Mask, count, points
+from projis._estimator.inputs import copulas, foreign
+from projis._estimator.inputs.conditionals import Conditional, in_order, is_conditional
+from projis._estimator.inputs.copulas import Copula, Gaussian, Student
 from projis._estimator.inputs.correlation import as_matrix
+from projis._estimator.inputs.entries import entries, has_labels
 from projis._estimator.inputs.marginals import Marginal, is_constant, sameness
 from projis._estimator.inputs.nataf import copula_correlation
-from projis._estimator.limits import MOST_INPUTS, require_few_inputs, require_memory
+from projis._estimator.limits import require_memory
 
 KINDS = ("pearson", "spearman", "copula")
 #: The square matrices that are held while a correlation is set up, and the copies of a sample.
 MATRICES, COPIES = 3, 2
+#: A conditional input is tried with all the inputs at each of these normal scores.
+TRIALS = np.array([0.0, -1.0, 1.0])
+#: The step of a finite difference, in normal scores.
+STEP = 1e-4
 
 
 class Inputs:
-    """Marginal distributions, joined by a Gaussian copula.
+    """Marginal distributions, joined by a Gaussian or a Student copula.
 
     Parameters
     ----------
     marginals : int, list or dict
         SciPy distributions (frozen or new-style, continuous or discrete) and constants. With a
         list the model gets an array; with a dict, or a pandas Series of names, it gets keyword
-        arguments. An integer stands for that many standard normals.
+        arguments. An integer stands for that many standard normals. An entry may also be a
+        ``gaussian_kde``, an ``rv_histogram`` or an OpenTURNS distribution; and in a dict, a
+        function of other inputs that returns a distribution, as ``lambda H: stats.norm(H)``.
+        A joint distribution of OpenTURNS can stand for them all, and brings its copula.
     correlation : array_like, dict or data frame, optional
         A matrix over all the inputs, or over the random ones alone, in their order. Or only the
         pairs that are correlated, as in ``{("R", "F"): 0.3}``. A data frame is read by its
         labels.
     kind : {"pearson", "spearman", "copula"}
         What is correlated: the physical values (the Nataf model), their ranks, or the normals
-        of the copula.
+        of the copula. Pairs that are left out have no correlation in the copula.
+    df : float, optional
+        The degrees of freedom of a Student copula, in which extremes come together even without
+        a correlation. By default the copula is Gaussian.
 
     Attributes
     ----------
@@ -52,11 +65,25 @@ class Inputs:
      [0.518 1.   ]]
     """
 
-    def __init__(self, marginals: Any, correlation: Any = None, *, kind: str = "pearson") -> None:
+    def __init__(
+        self,
+        marginals: Any,
+        correlation: Any = None,
+        *,
+        kind: str = "pearson",
+        df: float | None = None,
+    ) -> None:
         if str(kind).lower() not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}.")
-        self._standard, self._from_series = is_constant(marginals), _has_labels(marginals)
-        self._names, laws = _entries(marginals)
+        if df is not None and (isinstance(df, str | bool) or not df >= 1):
+            raise ValueError(f"df must be a number of at least 1, got {df!r}.")
+        if (is_joint := foreign.is_openturns(marginals)) and not (correlation is None is df):
+            raise ValueError("A joint distribution has its own copula: give no correlation or df.")
+        self._standard, self._from_series = (
+            is_constant(marginals),
+            has_labels(marginals) or is_joint,
+        )
+        self._names, laws = entries(marginals)
         self._keys: list[Any] = self._names or list(range(len(laws)))
         # Many inputs often share one object, which then needs only one look.
         places: dict[int, list[int]] = {}
@@ -64,9 +91,12 @@ class Inputs:
             places.setdefault(id(law), []).append(i)
         self._constants, is_random = np.zeros(len(laws)), np.ones(len(laws), bool)
         equal: dict[Hashable, list[int]] = {}
+        conditionals: list[Conditional] = []
         for indices in places.values():
             if is_constant(law := laws[indices[0]]):
                 self._constants[indices], is_random[indices] = float(law), False
+            elif is_conditional(law):
+                conditionals += [Conditional(law, self._keys[i], self._names) for i in indices]
             else:
                 equal.setdefault(sameness(law), []).extend(indices)
         if np.isnan(self._constants).any():
@@ -82,7 +112,21 @@ class Inputs:
             )
             for indices in equal.values()
         }
-        self._factor = None if correlation is None else self._couple(correlation, kind.lower())
+        #: Under their places among all the inputs, each after its parents.
+        self._conditionals = {self._keys.index(c.name): c for c in in_order(conditionals)}
+        self._copula: Copula = copulas.of_openturns(marginals) if is_joint else Gaussian()
+        df = None if df == np.inf else df
+        if correlation is not None or df:
+            factor = None if correlation is None else self._couple(correlation, kind.lower(), df)
+            self._copula = Student(factor, float(df)) if df else Gaussian(factor)
+        #: The names by which conditional inputs know the others, even if the model takes an array.
+        self._labels = self._keys
+        if conditionals:
+            self._require_valid(self._from_scores(np.outer(TRIALS, np.ones(self.dimension)), True))
+
+    @property
+    def _factor(self) -> FloatArray | None:
+        return self._copula.factor
 
     @property
     def _random_names(self) -> list[Any]:
@@ -91,7 +135,10 @@ class Inputs:
     @property
     def _discrete(self) -> list[int]:
         """The places of the discrete inputs among the random ones."""
-        return sorted(j for marginal, js in self._groups.items() if marginal.discrete for j in js)
+        own = [j for marginal, js in self._groups.items() if marginal.discrete for j in js]
+        return sorted(
+            own + [self._random.index(i) for i, c in self._conditionals.items() if c.discrete]
+        )
 
     def _without_names(self) -> "Inputs":
         """The same inputs, for a model that takes an array."""
@@ -99,7 +146,7 @@ class Inputs:
         other._names, other._keys = None, list(range(len(self._keys)))
         return other
 
-    def _couple(self, correlation: Any, kind: str) -> FloatArray:
+    def _couple(self, correlation: Any, kind: str, df: float | None) -> FloatArray:
         require_memory(
             MATRICES * len(self._keys) ** 2,
             f"A correlation among {len(self._keys):,} inputs",
@@ -110,16 +157,28 @@ class Inputs:
         if kind == "copula":
             return factor
         owners = {j: marginal for marginal, js in self._groups.items() for j in js}
-        marginals, labels = [owners[j] for j in sorted(owners)], list(map(repr, self._random_names))
+        for j in set(range(self.dimension)) - set(owners):
+            if np.count_nonzero(matrix[j]) > 1:
+                raise ValueError(
+                    f"Input {self._random_names[j]!r} is conditional, so only its normal score can "
+                    'be correlated. Pass kind="copula".'
+                )
+        marginals, labels = (
+            list(map(owners.get, range(self.dimension))),
+            list(map(repr, self._random_names)),
+        )
         return _cholesky(
-            copula_correlation(matrix, marginals, labels, ranks=kind == "spearman"),
+            copula_correlation(matrix, marginals, labels, kind == "spearman", df),
             "The copula's matrix for this correlation",
-            'No Gaussian copula gives these marginals these correlations. Try kind="copula".',
+            f"No {'Student' if df else 'Gaussian'} copula gives these marginals these "
+            'correlations. Try kind="copula".',
         )
 
     @property
     def copula_correlation(self) -> FloatArray:
         """The correlation matrix of the normals behind the random inputs."""
+        if not self._copula.is_elliptical:
+            raise ValueError("This copula of OpenTURNS is not defined by a correlation matrix.")
         return np.eye(self.dimension) if self._factor is None else self._factor @ self._factor.T
 
     def transform(self, normals: ArrayLike) -> Any:
@@ -128,6 +187,7 @@ class Inputs:
         The result is what a vectorised model gets: an array, or a dict of columns.
         """
         x = self._physical(points(normals, self.dimension))
+        self._require_valid(x)
         return x if self._names is None else dict(zip(self._names, x.T.copy(), strict=True))
 
     def sample(self, size: int, rng: Any = None) -> Any:
@@ -138,11 +198,11 @@ class Inputs:
 
     def _correlate(self, u: FloatArray) -> FloatArray:
         """The normal score of each random input."""
-        return u if self._factor is None else u @ self._factor.T
+        return self._copula.scores(u)
 
     def _scores(self, u: FloatArray) -> list[FloatArray]:
         """The normal scores and, with a correlation, the part of each that the others leave."""
-        return [u] if self._factor is None else [self._correlate(u), u @ self._residuals]
+        return [self._correlate(u)] + ([] if self._factor is None else [u @ self._residuals])
 
     @cached_property
     def _residuals(self) -> FloatArray:
@@ -151,93 +211,118 @@ class Inputs:
         return inverse / np.linalg.norm(inverse, axis=0)
 
     def _physical(self, u: FloatArray) -> FloatArray:
-        """A new array with a column for every input."""
-        z = self._correlate(u)
+        """A new array with a column for every input. It has NaN where a conditional is invalid."""
+        return self._from_scores(self._correlate(u))
+
+    def _columns(self, x: FloatArray) -> dict[str, FloatArray]:
+        return dict(zip(self._labels, x.T, strict=True))
+
+    def _from_scores(self, z: FloatArray, is_trial: bool = False) -> FloatArray:
         if self._standard:
             return z.copy()
         x, columns = np.tile(self._constants, (len(z), 1)), np.array(self._random)
         for marginal, js in self._groups.items():
             x[:, columns[js]] = marginal(z[:, js])
+        for i, conditional in self._conditionals.items():
+            if is_trial:
+                conditional.examine(self._columns(x))
+            x[:, i] = conditional.values(self._columns(x), z[:, self._random.index(i)])
         return x
+
+    def _invalid(self, x: FloatArray) -> dict[int, str]:
+        """The rows in which a conditional input has no value, each with the first such input."""
+        conditionals = reversed(self._conditionals.items())
+        return {
+            row: c.name
+            for i, c in conditionals
+            for row in np.flatnonzero(np.isnan(x[:, i])).tolist()
+        }
+
+    def _require_valid(self, x: FloatArray) -> None:
+        for row, name in self._invalid(x).items():
+            columns, parents = (
+                self._columns(x),
+                self._conditionals[self._labels.index(name)].parents,
+            )
+            given = ", ".join(f"{key}={columns[key][row]:g}" for key in parents)
+            raise ValueError(
+                f"The distribution of input {name!r} has invalid parameters at {given}."
+            )
+
+    def _to_scores(self, x: FloatArray) -> FloatArray:
+        z = x[:, self._random]
+        for marginal, js in {} if self._standard else self._groups.items():
+            z[:, js] = marginal.score_of(z[:, js])
+        for i, conditional in self._conditionals.items():
+            z[:, self._random.index(i)] = conditional.scores(self._columns(x), x[:, i])
+        return z
 
     def _normals(self, x: FloatArray) -> FloatArray:
         """The reverse of ``_physical``."""
-        z = x[:, self._random]
-        if not self._standard:
-            for marginal, js in self._groups.items():
-                z[:, js] = marginal.score_of(z[:, js])
-        return (
-            z if self._factor is None else linalg.solve_triangular(self._factor, z.T, lower=True).T
-        )
+        return self._copula.normals(self._to_scores(x))
+
+    def _log_densities(self, x: FloatArray) -> FloatArray:
+        """Each entry's log-density or log-mass, given its parents. Constants have 0."""
+        logs, columns = np.zeros(x.shape), np.array(self._random)
+        for marginal, js in self._groups.items():
+            logs[:, columns[js]] = marginal.log_density(x[:, columns[js]])
+        for i, conditional in self._conditionals.items():
+            logs[:, i] = conditional.log_density(self._columns(x), x[:, i])
+        return logs
 
     def _holds(self, x: FloatArray) -> Mask:
         """Which entries of these physical points their inputs can take."""
         possible, columns = np.isclose(x, self._constants, 1e-9, 0), np.array(self._random)
         for marginal, js in self._groups.items():
             possible[:, columns[js]] = marginal.holds(x[:, columns[js]])
+        for i, conditional in self._conditionals.items():
+            possible[:, i] = conditional.log_density(self._columns(x), x[:, i]) > -np.inf
         return possible
 
     def _quantiles(self, scores: FloatArray) -> FloatArray:
-        """A row for each random input: its value at each of these normal scores."""
-        table = np.empty((self.dimension, len(scores)))
+        """A row for each random input: its value at each normal score, if that alone fixes it."""
+        table = np.tile(scores, (self.dimension, 1))
         for marginal, js in self._groups.items():
             table[js] = marginal(scores)
         return table
 
     def _step_scores(self, u: FloatArray) -> FloatArray:
         """The normal scores, with those of a discrete input moved to the middle of their step."""
-        z = self._correlate(u)
+        if not (self._copula.is_elliptical or self._discrete):
+            return u  # which serves a surrogate as well, and takes far less time
+        z = self._correlate(u).copy()
         for marginal, js in self._groups.items():
             if marginal.discrete:
-                z = z.copy()
                 z[:, js] = marginal.step_scores(z[:, js])
         return z
 
     def _pull_back(self, u: FloatArray, gradients: FloatArray) -> FloatArray:
         """Physical gradients, of shape (points, outputs, inputs), with respect to ``u``."""
         z, slopes = self._correlate(u), gradients[..., self._random]
+        if self._conditionals or type(self._copula) is not Gaussian:
+            for j in range(self.dimension):
+                move = (1.0 if j in self._discrete else STEP) * np.eye(self.dimension)[j]
+                rates = (self._physical(u + move) - self._physical(u - move)) / (2 * move[j])
+                slopes[..., j] = np.einsum(
+                    "poi,pi->po", gradients[..., self._random], rates[:, self._random]
+                )
+            return slopes
         for marginal, js in self._groups.items():
-            step = 1.0 if marginal.discrete else 1e-4  # a staircase has only an average slope
+            step = 1.0 if marginal.discrete else STEP  # a staircase has only an average slope
             rates = (marginal(z[:, js] + step) - marginal(z[:, js] - step)) / (2 * step)
             slopes[..., js] *= rates[:, None]
         if self._factor is None:
             return slopes
         return (slopes.reshape(-1, self.dimension) @ self._factor).reshape(slopes.shape)
 
+    @property
+    def _are_independent(self) -> bool:
+        return type(self._copula) is Gaussian and self._factor is None
+
     def __repr__(self) -> str:
-        joined = "independent" if self._factor is None else "correlated"
+        joined = "independent" if self._are_independent and not self._conditionals else "dependent"
+        joined = joined if self._factor is None else "correlated"
         return f"<Inputs: {self.dimension} {joined}, {len(self._keys) - self.dimension} constant>"
-
-
-def _has_labels(marginals: Any) -> bool:
-    """Whether this is a pandas Series with names in its index."""
-    is_series = getattr(marginals, "ndim", None) == 1 and hasattr(marginals, "keys")
-    return is_series and all(isinstance(key, str) for key in marginals.index[:MOST_INPUTS])
-
-
-def _entries(marginals: Any) -> tuple[list[str] | None, list[Any]]:
-    """The names, if there are any, and the distributions and constants."""
-    if is_constant(marginals):
-        require_few_inputs(number := count(marginals, "The number of inputs"))
-        return None, [stats.norm()] * number
-    if isinstance(marginals, str | set) or not isinstance(marginals, Iterable):
-        raise TypeError(
-            "inputs must be a number of standard normals, a list or dict of distributions, "
-            f"or a projis.Inputs; got {marginals!r:.80}. Put a single distribution in a list."
-        )
-    require_few_inputs(len(marginals) if isinstance(marginals, Sized) else 0)
-    if not (isinstance(marginals, Mapping) or _has_labels(marginals)):
-        laws = list(islice(marginals, MOST_INPUTS + 1))  # an iterator may never end
-        require_few_inputs(len(laws))
-        return None, laws
-    named: dict[str, Any] = {}
-    for name, law in marginals.items():  # type: ignore[attr-defined]
-        if not isinstance(name, str):
-            raise TypeError(f"The names of the inputs must be strings, got {name!r}.")
-        if name in named:
-            raise ValueError(f"Two inputs are named {name!r}.")
-        named[name] = law
-    return list(named), list(named.values())
 
 
 def _cholesky(matrix: FloatArray, name: str, advice: str) -> FloatArray:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from projis._checks import FloatArray, Mask
+from projis._estimator.inputs import foreign
 from projis._estimator.inputs.tails import Tail
 
 #: Normal scores beyond this have probabilities that underflow.
@@ -30,7 +31,7 @@ STEP_PROBES = 3001
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """Whatever goes wrong in SciPy shows in the values."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -44,7 +45,7 @@ def is_constant(value: Any) -> bool:
     )
 
 
-def _family(law: Any) -> str | None:
+def family_of(law: Any) -> str | None:
     """SciPy's name for a frozen distribution of one of its own families."""
     name = getattr(getattr(law, "dist", None), "name", None)
     return name if name and type(getattr(stats, name, None)) is type(law.dist) else None
@@ -52,7 +53,7 @@ def _family(law: Any) -> str | None:
 
 def sameness(law: Any) -> Hashable:
     """A key that two distributions share only if they are equal."""
-    if family := _family(law):
+    if family := family_of(law):
         return family, repr(
             [(key, np.asarray(v).tolist()) for key, v in [*enumerate(law.args), *law.kwds.items()]]
         )
@@ -65,6 +66,7 @@ class Marginal:
     """A SciPy distribution of either generation, as an increasing function of a normal score."""
 
     def __init__(self, law: Any, label: str) -> None:
+        law = foreign.as_scipy(law, label)
         self.law, self.label, self.modern = law, label, hasattr(law, "icdf")
         if isinstance(law, type) or getattr(stats, str(getattr(law, "name", "")), None) is law:
             raise TypeError(
@@ -73,7 +75,7 @@ class Marginal:
             )
         if not (self.modern or hasattr(law, "ppf")) or not hasattr(law, "support"):
             raise TypeError(
-                f"Input {label} must be a SciPy distribution of one variable or a number, "
+                f"Input {label} must be a distribution of one variable or a number, "
                 f"got {law!r:.80}."
             )
         self.quantiles = (law.icdf, self._iccdf) if self.modern else (law.ppf, law.isf)
@@ -87,7 +89,7 @@ class Marginal:
         # New-style distributions all have a pmf, and their base classes are not public.
         bases = [base.__name__ for base in type(law).__mro__]
         self.discrete = "DiscreteDistribution" in bases if self.modern else hasattr(law, "pmf")
-        self.normal = _family(law) == "norm" or isinstance(law, stats.Normal)
+        self.normal = family_of(law) == "norm" or isinstance(law, stats.Normal)
         self.median, (self.low, self.high) = float(median), map(float, law.support())
         if not self.discrete:  # an end of the support is where models divide by zero
             self.low, self.high = np.nextafter([self.low, self.high], self.median)
@@ -104,7 +106,7 @@ class Marginal:
 
     def score_of(self, values: FloatArray) -> FloatArray:
         """The normal score of each value; for a discrete one, that at the middle of its step."""
-        with _quietly():
+        with quietly():
             after = self.score_after(values)
             before = self.score_after(np.nextafter(values, -np.inf)) if self.discrete else after
             if self.discrete:  # SciPy may round the value before it looks it up
@@ -117,9 +119,14 @@ class Marginal:
                 )
         return np.where(np.isinf(after), np.sign(after) * TRUSTED, after)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        """That of the density, or for a discrete variable of the mass."""
+        with quietly():
+            return np.asarray((self.law.logpmf if self.discrete else self.law.logpdf)(values))
+
     def holds(self, values: FloatArray) -> Mask:
         """Which values the variable can take."""
-        with _quietly():
+        with quietly():
             if self.discrete:
                 return np.asarray(self.law.logpmf(values) > -np.inf)
             low, high = self.law.support()
@@ -207,7 +214,7 @@ class Marginal:
         if self.normal:
             scale = self.law.standard_deviation() if self.modern else self.law.std()
             return self.median + scale * z
-        with _quietly():
+        with quietly():
             x = self._steps(z) if self.discrete else self._continuous(z)
             if (lost := ~np.isfinite(x)).any():
                 x[lost] = self._furthest(z[lost])

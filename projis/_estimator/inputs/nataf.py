@@ -1,22 +1,27 @@
-"""The Gaussian copula that gives the inputs a wanted correlation (Liu and Der Kiureghian, 1986).
+"""The copula that gives the inputs a wanted correlation (Liu and Der Kiureghian, 1986).
 
 By Mehler's formula, two functions of normals with correlation r have correlation Σ aₖbₖrᵏ, where
 a and b are their normalised Hermite coefficients. No two-dimensional integral is needed, so
-nothing degenerates as r approaches 1.
+nothing degenerates as r approaches 1. A Student copula is a Gaussian one whose normals are all
+divided by one random scale. Given that scale the formula holds, and a quadrature averages over it.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 from scipy.optimize import elementwise
 
 from projis._checks import FloatArray, Indices
-from projis._estimator.inputs.marginals import Marginal
+from projis._estimator.inputs.copulas import student_of
+from projis._estimator.inputs.marginals import FAR, Marginal
 
 #: Each marginal is replaced by a staircase with its values at these normal scores.
 GRID = np.linspace(-12, 12, 2401)
 TERMS = 200
+#: The nodes of the quadrature over that scale.
+SCALES = 31
 #: A series that leaves more than this share of the variance belongs to a function with jumps.
 JUMPY = 1e-4
 
@@ -29,7 +34,10 @@ def _masses(edges: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class _Staircase:
-    """A standardised step function of a normal score, and its Hermite coefficients."""
+    """A standardised step function of a normal score, and its Hermite coefficients.
+
+    ``series`` has a row for each degree from 0, and a column for each scale.
+    """
 
     edges: FloatArray
     values: FloatArray
@@ -37,7 +45,7 @@ class _Staircase:
     jumpy: bool
 
     @classmethod
-    def of(cls, marginal: Marginal, ranks: bool) -> "_Staircase":
+    def of(cls, marginal: Marginal, ranks: bool, df: float | None) -> "_Staircase":
         if not ranks and not 0 < marginal.variance < np.inf:
             raise ValueError(
                 f"Input {marginal.label} has variance {marginal.variance}, so it has no Pearson "
@@ -57,12 +65,23 @@ class _Staircase:
         if not values.any():
             raise ValueError(f"Input {marginal.label} never varies, so it has no correlation.")
         values /= np.sqrt(masses @ values**2)
-        series, jumps = np.empty(TERMS), np.diff(values)
-        before, hermite = np.zeros(len(edges)), stats.norm.pdf(edges)
+        places, shares = edges[None], np.ones(1)
+        if df:
+            nodes, shares = special.roots_hermitenorm(SCALES)
+            halves = np.where(
+                nodes < 0,
+                special.gammaincinv(df / 2, special.ndtr(nodes)),
+                special.gammainccinv(df / 2, special.ndtr(-nodes)),
+            )
+            places = np.outer(np.sqrt(2 * halves / df), student_of(edges, df)).clip(-FAR, FAR)
+        series, jumps = np.empty((TERMS + 1, len(places))), np.diff(values)
+        series[0] = [_masses(row) @ values for row in places]
+        before, hermite = np.zeros(places.shape), stats.norm.pdf(places)
         for k in range(TERMS):
-            series[k] = jumps @ hermite / np.sqrt(k + 1)
-            before, hermite = hermite, (edges * hermite - np.sqrt(k) * before) / np.sqrt(k + 1)
-        jumpy = bool(series @ series < 1 - JUMPY)
+            series[k + 1] = hermite @ jumps / np.sqrt(k + 1)
+            before, hermite = hermite, (places * hermite - np.sqrt(k) * before) / np.sqrt(k + 1)
+        series *= np.sqrt(shares / shares.sum())
+        jumpy = bool(np.square(series).sum() < 1 - JUMPY)
         return cls(edges, values, series if jumpy else series / np.linalg.norm(series), jumpy)
 
     def extreme(self, other: "_Staircase", sign: int) -> float:
@@ -74,25 +93,25 @@ class _Staircase:
 
 
 def copula_correlation(
-    wanted: FloatArray, marginals: list[Marginal], labels: list[str], ranks: bool
+    wanted: FloatArray, marginals: list[Any], labels: list[str], ranks: bool, df: float | None
 ) -> FloatArray:
     """The copula's matrix for the ``wanted`` Pearson correlation, of the values or their ranks."""
     rows, columns = np.nonzero(np.triu(wanted, 1))
     if not len(rows):
         return wanted
     used = dict.fromkeys(marginals[i] for i in np.union1d(rows, columns))
-    steps = [_Staircase.of(marginal, ranks) for marginal in used]
+    steps = [_Staircase.of(marginal, ranks, df) for marginal in used]
     place = {marginal: i for i, marginal in enumerate(used)}
     which = np.array([place.get(marginal, 0) for marginal in marginals])
     first, second, targets = which[rows], which[columns], wanted[rows, columns]
-    series = np.array([step.series for step in steps]).T
-    series = series[: np.flatnonzero(abs(series).max(axis=1) > 1e-6)[-1] + 1]
+    series = np.stack([step.series for step in steps], axis=1)
+    series = series[: np.flatnonzero(abs(series).max(axis=(1, 2)) > 1e-6)[-1] + 1]
     remainders = np.zeros((2, len(steps), len(steps)))
 
     def correlation(r: FloatArray, a: Indices, b: Indices) -> FloatArray:
         total = np.zeros(r.shape)
         for term in series[::-1]:
-            total = r * (total + term[a] * term[b])
+            total = r * total + (term[a] * term[b]).sum(axis=-1)
         # The terms that jumps leave beyond the last one decay like k^(−3/2), and sum to this.
         x = -TERMS * np.log(np.maximum(abs(r), 1e-9))
         decay = np.exp(-x) - np.sqrt(np.pi * x) * special.erfc(np.sqrt(x))

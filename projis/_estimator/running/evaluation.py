@@ -209,6 +209,8 @@ class Evaluator(ExitStack):
         width *= x.shape[1] if task.is_gradient else 1
         whole = Outcome(np.full((len(x), width), np.nan), layout=self.layout)
         done, faults = self._recall(task, x, whole)
+        for i, name in self.inputs._invalid(x).items():
+            done[i], faults[i] = True, Fault(f"got no {name!r}, whose distribution is invalid,")
 
         def receive(rows: Indices, outcome: Outcome) -> None:
             new = {int(rows[i]): fault for i, fault in outcome.faults.items()}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from projis._estimator.inputs.copulas import Gaussian
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.store.errors import refusal
 
@@ -20,7 +21,16 @@ def fingerprint(inputs: Inputs) -> dict[str, Any]:
             values = np.r_[values, marginal.law.cdf(values)]
         for j in js:
             laws[inputs._random[j]] = values.tolist()
-    coupling = inputs._correlate(np.sqrt(np.arange(1.0, inputs.dimension + 1))[None])[0]
+    if inputs._conditionals:  # each input takes the scores in another order
+        places = np.add.outer(np.arange(len(PROBES)), 3 * np.arange(inputs.dimension))
+        x = np.nan_to_num(inputs._from_scores(PROBES[places % len(PROBES)] / 2))
+        laws = [
+            x[:, i].tolist() if i in inputs._conditionals else law for i, law in enumerate(laws)
+        ]
+    probe = np.sqrt(np.arange(1.0, inputs.dimension + 1))[None]
+    coupling = inputs._correlate(
+        probe if type(inputs._copula) is Gaussian else probe / probe.max()
+    )[0]
     return {"names": inputs._names, "laws": laws, "coupling": coupling.tolist()}
 
 
@@ -47,7 +57,9 @@ def check(path: str, stored: dict[str, Any], settings: dict[str, Any], seeded: b
             name = new["names"][i] if new["names"] else i
             raise refusal(path, f"has other inputs: input {name!r} differs. {advice}")
     if not _close(old["coupling"], new["coupling"], tolerance=1e-9):
-        raise refusal(path, f"has other inputs: their correlation differs. {advice}")
+        raise refusal(
+            path, f"has other inputs: their correlation differs, or their copula. {advice}"
+        )
     if stored.get("known") != settings.get("known"):
         raise refusal(path, f"was started with other known evaluations, or none. {advice}")
     if settings["method"] not in ("auto", began := stored.get("method", "sampling")):

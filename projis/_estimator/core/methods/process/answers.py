@@ -8,20 +8,14 @@ from scipy import stats
 
 from projis._checks import FloatArray
 from projis._estimator.blocks import MOST_ERROR, Average
-from projis._estimator.core.evaluations import Batch
-from projis._estimator.core.faults import FaultRate
 from projis._estimator.core.final import BATCH, binomial
 from projis._estimator.core.methods.process import correction, doubts
 from projis._estimator.core.methods.process.boundary import Boundary
 from projis._estimator.core.methods.process.correction import Correction
 from projis._estimator.core.methods.process.integral import Integral
 from projis._estimator.core.methods.process.stages import ProcessStages
-from projis._estimator.core.methods.process.surrogate import DECIDING
 from projis._estimator.core.proposals.base import Proposal
-from projis._estimator.core.summary import EXAMPLES, PICTURE, Summary
-from projis._estimator.core.system import IDLE
 from projis._estimator.core.target import Event
-from projis.densities._fitting import thin
 
 #: The free points may add this share to the other errors, in standard deviations. They need not
 #: be more precise than the second number, at a budget of up to the third.
@@ -37,8 +31,6 @@ WIDEST = 50
 UNBIASED = 1.25
 #: A correction that would take away the whole estimate leaves this share, and is in doubt.
 LEAST_LEFT = 1e-3
-#: The modes of a system are counted at this many free points.
-COUNTED = 2000
 
 
 def integrate(
@@ -128,56 +120,3 @@ def corrected(
         terms = np.r_[terms, weights * (event.inside(model.evaluate(x).y) - shares)]
         variances += [part.variance for part in parts]
     return judge()
-
-
-def summarise(
-    stages: ProcessStages, integral: Integral | None, proposal: Proposal | None, method: str
-) -> Summary:
-    """What the free points say about the inputs and the modes."""
-    model, event, rng = stages.model, stages.event, stages.rng(7)
-    summary = Summary(model.inputs, None, rng)
-    summary.found |= {"method": method, "levels": (event.threshold,)}
-    summary.passing = np.zeros(stages.data.outputs.shape[1])
-    summary.fault_rate = FaultRate(
-        np.nan if model.evaluator.tolerant and model.evaluator.faults else 0.0, 0.0
-    )
-    if integral is None or proposal is None or not (inside := integral.prediction.mean > 0).any():
-        return summary
-    x = integral.x
-    log_weights = np.where(inside, integral.log_ratios, -np.inf)
-    summary.add(Batch(x, integral.prediction.mean, x[:, :0]), log_weights)
-    labels = ["direction 1", "direction 2"]
-    summary.draw(proposal.frame.reduce(x[:PICTURE]), labels, log_weights)
-    summary.found["directions"] = proposal.frame.directions
-    nearest = np.argsort(np.linalg.norm(stages.failed, axis=1))
-    summary.examples = stages.failed[nearest[:EXAMPLES]]
-    if model.system and event.offset:  # the points above are those of the opposite event
-        plain = rng.standard_normal((COUNTED, x.shape[1]))
-        plain = plain[stages.surrogate(plain) <= 0]
-        summary.passing = _passing(stages, plain, np.full(len(plain), 1 / max(len(plain), 1)))
-    elif model.system:
-        rows, shares = thin(np.exp(log_weights - log_weights.max()), COUNTED, rng)
-        summary.passing = _passing(stages, x[rows], shares)
-    return summary
-
-
-def _passing(stages: ProcessStages, x: FloatArray, shares: FloatArray) -> FloatArray:
-    """An output without a process of its own is interpolated with the kernel of the first."""
-    system, surrogate, is_opposite = (
-        stages.model.system,
-        stages.surrogate,
-        bool(stages.event.offset),
-    )
-    assert system is not None
-    excess = system.excess(stages.data.outputs).clip(-IDLE, IDLE)
-    weights = surrogate.processes[0].interpolation(x)
-    passing = np.concatenate(
-        [
-            shares @ ((weights @ columns > 0) == system.above)
-            for columns in np.array_split(excess, 1 + excess.shape[1] * len(x) // BATCH, axis=1)
-        ]
-    )
-    for key, means in zip(surrogate.keys, surrogate.means(x), strict=True):
-        if key != DECIDING:
-            passing[key] = shares @ ((means > 0) != is_opposite)
-    return passing

@@ -12,6 +12,7 @@ from projis._estimator.core.methods.process.surrogate import Prediction, Surroga
 from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.proposals.design import design
 from projis._estimator.core.proposals.frame import informative
+from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.splitting import MOST_LEVELS
 
 #: The points from which the proposal is first fitted.
@@ -22,7 +23,7 @@ TRUST = 0.3
 BLOCK, LEAST_BLOCKS, KEPT_BLOCKS = 2048, 8, 16
 
 
-def proposal_for(surrogate: Surrogate, failed: FloatArray, rng: np.random.Generator) -> Proposal:
+def proposal_for(surrogate: Surrogate, failed: FloatArray, rng: np.random.Generator) -> Projected:
     """A projected mixture that covers wherever the event is possible."""
     x, _ = particles.find(surrogate, failed, PARTICLES, MOST_LEVELS, rng)
     frame = informative(x)
@@ -31,7 +32,9 @@ def proposal_for(surrogate: Surrogate, failed: FloatArray, rng: np.random.Genera
         _, means, sds = surrogate.predict(frame.lift(coordinates, rng))
         return special.log_ndtr(np.maximum(means / sds, -30)) / 2
 
-    return design(frame, x, np.zeros(len(x)), log_optimal, "final", rng, TRUST)
+    proposal = design(frame, x, np.zeros(len(x)), log_optimal, "final", rng, TRUST)
+    assert isinstance(proposal, Projected)
+    return proposal
 
 
 @dataclass(frozen=True, eq=False)

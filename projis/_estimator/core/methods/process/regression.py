@@ -1,6 +1,6 @@
 """A Gaussian process for one output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,8 +80,13 @@ class Process:
         )
         return self.kernel.warp(known) / self._spread
 
+    def moved(self, rise: float) -> "Process":
+        """The same process, for a threshold that is higher by ``rise``."""
+        kernel = replace(self.kernel, warp=self.kernel.warp.moved(rise / self.unit))
+        return replace(self, kernel=kernel, y=self.y - rise / self.unit)
+
     def unwarped(self, values: FloatArray) -> FloatArray:
-        """The reverse."""
+        """The reverse of ``warped``."""
         return self.unit * self.kernel.warp.inverse(values * self._spread)
 
     def _in_pieces(self, function: PointFunction, x: FloatArray) -> FloatArray:

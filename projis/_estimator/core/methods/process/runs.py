@@ -13,11 +13,13 @@ from projis._estimator.core.evaluations import Batch
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.methods.process import answers, doubts
 from projis._estimator.core.methods.process.correction import Correction
-from projis._estimator.core.methods.process.integral import Integral, proposal_for
+from projis._estimator.core.methods.process.integral import Integral
 from projis._estimator.core.methods.process.scouting import Scouts
 from projis._estimator.core.methods.process.stages import EXACT, ProcessStages
+from projis._estimator.core.methods.process.summaries import summarise
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.proposals.base import Blend, Proposal
+from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.target import Event
 
@@ -35,6 +37,8 @@ SCOUTED = 4
 HOLD_OUT, CLEARLY_LESS, REFINING = 3, 0.5, 100
 #: The share that their proposal keeps in the correction, since it may cover more.
 THEIR_SHARE = 0.3
+#: It serves the free points too, if it is better and agrees to so many standard errors.
+AGREEMENT = 3
 #: Their relative variance for each point if they have no proposal: about that of subset simulation.
 UNAIDED = 50.0
 
@@ -65,12 +69,12 @@ def by_surrogate(
     def alone() -> tuple[Average, Summary]:
         proposal = integral = None
         if stages.is_fitted and stages.has_arrived:
-            proposal = proposal_for(stages.surrogate, stages.failed, stages.rng(8))
+            proposal = stages.proposal()
             error = stages.boundary.relative_error
             integral = answers.integrate(stages, proposal, error, min(budget, end), rtol)
         average = answers.on_its_own(stages, integral)
         average = replace(average, doubts=flaws or average.doubts or doubts.unexplored(scouts))
-        return average, answers.summarise(stages, integral, proposal, "surrogate")
+        return average, summarise(stages, integral, proposal, "surrogate")
 
     while True:
         if not stages.is_flat:
@@ -101,8 +105,8 @@ def by_surrogate(
             x = x[: end - model.calls]
         searcher.evaluate(x)
     if may_correct and error < np.inf and budget - model.calls >= LEAST_CORRECTION // 2:
-        proposal = proposal_for(stages.surrogate, stages.failed, stages.rng(8))
-        if better := _correct(stages, [proposal], budget, rtol, precise):
+        proposal = stages.proposal()
+        if better := _correct(stages, proposal, None, budget, rtol, precise):
             return replace(better[0], doubts=flaws or better[0].doubts), better[1]
         stages.offer(model.take_stored(budget))
         stages.refit()
@@ -131,13 +135,12 @@ def after_sampling(
     stages.refit()
     if not stages.has_arrived:
         return None
-    own = proposal_for(stages.surrogate, stages.failed, stages.rng(8))
-    proposals = [own, theirs] if theirs else [own]
-    sampler, pilots = _prepare(stages, proposals)
+    own = stages.proposal()
+    sampler, pilots = _prepare(stages, own, theirs)
     if not sampler.probability:
         return None
     trial, log_weights = sampler.choose(stages.rng(9)), evaluations.own_log_weights[held]
-    inside, log_weights = event.inside(evaluations.y[held]), log_weights + np.log(HOLD_OUT)
+    inside, log_weights = stages.event.inside(evaluations.y[held]), log_weights + np.log(HOLD_OUT)
     seen = sampler.variance_seen(evaluations.x[held], inside, log_weights, trial.scale)
     if max(trial.variance, seen) > CLEARLY_LESS * (
         pilots[1].relative_variance if theirs else UNAIDED
@@ -147,11 +150,15 @@ def after_sampling(
     while model.calls < end and stages.boundary.relative_error > EXACT:
         stages.evaluate(stages.next_points()[: end - model.calls])
         stages.refit()
-    return _correct(stages, proposals, budget, rtol, precise, may_decline=False)
+    own = stages.proposal() if event.tail else own
+    return _correct(stages, own, theirs, budget, rtol, precise, may_decline=False)
 
 
-def _prepare(stages: ProcessStages, proposals: list[Proposal]) -> tuple[Correction, list[Integral]]:
+def _prepare(
+    stages: ProcessStages, own: Proposal, theirs: Proposal | None
+) -> tuple[Correction, list[Integral]]:
     """The sampler of the correction, and a first integral with each proposal."""
+    proposals = [own, theirs] if theirs else [own]
     pilots = [Integral.of(stages.surrogate, g, np.inf, 0, stages.rng(10)) for g in proposals]
     shares = np.array([1 - THEIR_SHARE, THEIR_SHARE][: len(proposals)])
     return Correction(stages.surrogate, Blend(tuple(proposals), shares), pilots[0].value), pilots
@@ -159,14 +166,15 @@ def _prepare(stages: ProcessStages, proposals: list[Proposal]) -> tuple[Correcti
 
 def _correct(
     stages: ProcessStages,
-    proposals: list[Proposal],
+    own: Projected,
+    theirs: Proposal | None,
     budget: int,
     rtol: float | None,
     precise: Precise,
     may_decline: bool = True,
 ) -> tuple[Average, Summary] | None:
     """It declines if the checkpoint went on with other points, which would be paid for again."""
-    model, (sampler, pilots) = stages.model, _prepare(stages, proposals)
+    model, (sampler, pilots) = stages.model, _prepare(stages, own, theirs)
     sampler = replace(sampler, probability=sampler.probability or np.exp(stages.log_probability))
     first = sampler.choose(stages.rng(6))
     if may_decline and model.evaluator.has_other(first.x[: budget - model.calls]):
@@ -177,10 +185,10 @@ def _correct(
         abs(pilots[best].value - pilots[0].value),
         np.hypot(pilots[best].stderr, pilots[0].stderr),
     )
-    proposal = proposals[best if gap < 3 * noise else 0]
+    proposal = theirs if theirs and best and gap < AGREEMENT * noise else own
     error = min(np.sqrt(first.variance / (budget - model.calls)), stages.boundary.relative_error)
     integral = answers.integrate(stages, proposal, error, budget, rtol)
     enough = precise if rtol else None
     average, is_unbiased = answers.corrected(stages, sampler, integral, budget, enough)
     method = "importance sampling" if is_unbiased else "surrogate"
-    return average, answers.summarise(stages, integral, proposal, method)
+    return average, summarise(stages, integral, own, method)

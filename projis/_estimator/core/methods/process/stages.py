@@ -7,12 +7,15 @@ from scipy import spatial, special
 
 from projis._checks import FloatArray
 from projis._estimator.core.evaluations import Batch
+from projis._estimator.core.goal import ROOM
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.methods.process import particles, surrogate
 from projis._estimator.core.methods.process.boundary import Boundary
 from projis._estimator.core.methods.process.coordinates import Coordinates
+from projis._estimator.core.methods.process.integral import proposal_for
 from projis._estimator.core.methods.process.surrogate import Surrogate
-from projis._estimator.core.splitting import KEPT, MOST_LEVELS
+from projis._estimator.core.proposals.projected import Projected
+from projis._estimator.core.splitting import KEPT, MOST_LEVELS, quantile
 from projis._estimator.core.target import Event
 
 #: A batch has at least this many points, and else one for so many in the fit.
@@ -36,6 +39,9 @@ RECENT, PRIOR_ERRORS, LARGEST_ERROR = 20, 4, 8.0
 LEAST_ERRORS = 12
 #: It never shrinks the process's own standard deviations by more than this.
 LEAST_INFLATION = 0.8
+#: A quantile's threshold comes from chains of so many moves, and in the end from so many weighted
+#: points. It goes at most this many ranges of the outputs beyond them.
+AIMING_MOVES, AIMING_POINTS, STRIDE = 3, 16_384, 3.0
 #: A relative error that is not worth reducing.
 EXACT = 5e-4
 
@@ -128,6 +134,10 @@ class ProcessStages:
         """Fit the surrogate to the data, and find its boundary."""
         self._fit()
         rng = self.rng(1)
+        if self.event.tail:
+            plain = rng.standard_normal((PARTICLES, self.model.inputs.dimension))
+            raw = self.surrogate.raw
+            self._aim(quantile(lambda x: raw(x)[0], plain, self.event.tail, AIMING_MOVES, rng))
         levels = MOST_LEVELS if len(self.failed) else self._levels
         x, self.log_probability = particles.find(
             self.surrogate, self.failed, PARTICLES, levels, rng
@@ -141,6 +151,26 @@ class ProcessStages:
         self.boundary = Boundary.of(self.surrogate, x, prediction, np.full(len(x), 1 / inside), rng)
         is_exact = self.boundary.relative_error < EXACT
         self._resting = set(self.surrogate.keys) if is_exact else self.surrogate.resting(x)
+
+    def _aim(self, level: float) -> None:
+        """Move the threshold of a quantile, but not far beyond the outputs so far."""
+        scores = self.event.scores(self.data.y)
+        if len(scores := scores[np.isfinite(scores)]):
+            self.event = self.event.at(
+                np.clip(level, scores.min(), scores.max() + STRIDE * np.ptp(scores))
+            )
+            self.surrogate = self.surrogate.moved(self.event)
+
+    def proposal(self) -> Projected:
+        """One that covers the event. For a quantile, its points also fix the threshold."""
+        proposal = proposal_for(self.surrogate, self.failed, self.rng(8))
+        if tail := self.event.tail:
+            x = proposal.block(AIMING_POINTS, self.rng(12))
+            y = self.surrogate.raw(x)[0] * (1 if self.event.above else -1)
+            log_weights = proposal.log_ratio(x) - np.log(len(x))
+            if found := self.event.aimed(y, log_weights, min(ROOM * tail, 1), 1):
+                self._aim(found.level)
+        return proposal
 
     def next_points(self) -> FloatArray:
         """The next batch. It keeps away from where the model has gone wrong.

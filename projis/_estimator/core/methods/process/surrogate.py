@@ -1,6 +1,6 @@
 """One process for the output, or one for each mode of a system that matters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +102,39 @@ class Surrogate:
             matrix[np.ix_(rows, rows)] = self.processes[i].covariance(x[rows])
         return self.inflation**2 * matrix
 
+    def local_covariance(self, x: FloatArray) -> FloatArray:
+        """The same for the process that decides at the first point."""
+        return self.covariance(x, np.repeat(self.predict(x[:1]).mode, len(x)))
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether ``raw`` is in the units of the model's own output."""
+        system = self.system
+        return (
+            not system or system.is_raw or (system.has_one_threshold and DECIDING not in self.keys)
+        )
+
+    @property
+    def level(self) -> float:
+        """The value of ``raw`` at the threshold."""
+        if self.system is None or not self.has_scale:
+            return self.event.level
+        return (
+            self.event.level + self.system.rising(self.event.above)[0] * self.system.thresholds[0]
+        )
+
+    def raw(self, x: FloatArray) -> FloatArray:
+        """The deciding output as a score, unwarped: as predicted, and one deviation either way."""
+        means, sds = self._each(x)
+        values = means[:, None] + np.array([[0], [-1], [1]]) * sds[:, None]
+        excesses = [p.unwarped(rows) for p, rows in zip(self.processes, values, strict=True)]
+        return self.level + self._deciding(np.array(excesses))
+
+    def moved(self, event: Event) -> "Surrogate":
+        """The same surrogate for another threshold."""
+        processes = tuple(p.moved(event.level - self.event.level) for p in self.processes)
+        return replace(self, event=event, processes=processes)
+
     def compare(self, batch: Batch) -> tuple[FloatArray, Prediction]:
         """The outputs at new points, on the scale of their predictions; and those."""
         prediction, values = self.predict(batch.x), np.empty(len(batch))
@@ -122,15 +155,16 @@ class Surrogate:
 
 def _excess(batch: Batch, key: int, event: Event, system: System | None) -> FloatArray:
     if key == DECIDING or system is None:
-        return event.scores(batch.y) - event.scores(np.array(event.threshold))
-    return system.rising(event.above)[0] * (batch.outputs[:, key] - system.thresholds[key])
+        return event.excess(batch.y)
+    threshold = system.moved(event.threshold).thresholds[key]
+    return system.rising(event.above)[0] * (batch.outputs[:, key] - threshold)
 
 
 def _modes(data: Batch, event: Event, system: System | None) -> tuple[list[int], int]:
     """The outputs that get a process, and how many of them must pass."""
     if system is None:
         return [DECIDING], 1
-    sign, needed = system.rising(event.above)
+    (sign, needed), system = system.rising(event.above), system.moved(event.threshold)
     excess, passes = sign * system.excess(data.outputs), system.passes(data.outputs[:1])[0]
     moves = (data.outputs != data.outputs[0]).any(axis=0) & np.isfinite(system.thresholds)
     needed -= int((passes[~moves] == (event.above == system.above)).sum())

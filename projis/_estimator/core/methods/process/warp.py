@@ -36,6 +36,10 @@ class Warp:
         centre, width = self._parts
         return np.arcsinh((y - centre) / width) + np.arcsinh(centre / width)
 
+    def moved(self, rise: float) -> "Warp":
+        """The same curve, for outputs that are all lower by ``rise``."""
+        return Warp(np.arcsinh((self._parts[0] - rise) / RESOLUTION), self.log_width)
+
     def inverse(self, warped: FloatArray) -> FloatArray:
         """The outputs that have these warped values."""
         centre, width = self._parts

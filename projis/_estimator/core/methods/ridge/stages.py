@@ -19,7 +19,7 @@ from projis._estimator.core.methods.ridge.search import ROUGH
 from projis._estimator.core.plan import POINTS_PER_INPUT, Plan
 from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.proposals.design import FINAL_TRUST, STAGE_TRUST, Phase, design
-from projis._estimator.core.target import Event
+from projis._estimator.core.target import Event, Target
 from projis.weights import Weights
 
 #: Shares of the budget. After ``HURRY`` a rough surrogate gets no second chance. Learning ends
@@ -57,7 +57,7 @@ class RidgeStages:
 
     def __init__(self, model: LimitState, goal: Goal, plan: Plan, rng: np.random.Generator) -> None:
         self._model, self._goal, self._plan, self._rng = model, goal, plan, rng
-        self._target, self._history = goal.target, History()
+        self._history = History()
         self._prediction: Prediction | None = None
         self._proposal: Proposal | None = None
         self._discoveries: list[Test] = []
@@ -87,7 +87,7 @@ class RidgeStages:
         evaluations = self._model.evaluations
         if not isinstance(self._target, Event) or self._history.good or not self._history.variances:
             return False
-        raised = self._goal.raised(evaluations.y, len(evaluations.latest))
+        raised = evaluations.raised(self._goal)
         return (
             raised is not None and raised.arrived and not (self._is_on_plateau or self._discoveries)
         )
@@ -134,6 +134,10 @@ class RidgeStages:
         return Learned(self._goal, proposal, self._prediction, is_sharp, found, self._beyond_reach)
 
     @property
+    def _target(self) -> Target:
+        return self._goal.target
+
+    @property
     def _sharp(self) -> bool:
         return bool(self._history.roughness) and self._history.roughness[-1] < ROUGH
 
@@ -165,7 +169,7 @@ class RidgeStages:
         """Set the next level. False if the outputs are tied, and show no way up."""
         evaluations = self._model.evaluations
         if isinstance(self._target, Event):
-            raised = self._goal.raised(evaluations.y, len(evaluations.latest))
+            raised = evaluations.raised(self._goal)
             self._goal = raised or self._goal
             return raised is not None
         if self._target.inside(evaluations.y).sum() < LEAST_HITS:

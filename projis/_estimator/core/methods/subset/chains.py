@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.core.evaluations import Batch
+from projis._estimator.core.goal import ROOM
 from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.record import raw_scores
 from projis._estimator.core.target import Event
 
 #: Each level keeps this share of the points as seeds for the next.
@@ -30,6 +33,10 @@ class Run:
     levels: list[float]
     last: Batch
     calls: int
+    #: For a quantile, its threshold is this run's own.
+    event: Event
+    #: The scores that were left behind on the way, and their log-weights.
+    passed: tuple[FloatArray, FloatArray]
 
 
 def climb(
@@ -47,7 +54,15 @@ def climb(
     start, first, value, step = model.calls, len(points), 1.0, FIRST_STEP
     levels: list[float] = []
     ancestors = np.arange(first)
-    while event.inside(points.y).mean() < KEPT and value > NEVER:
+    passed: list[tuple[FloatArray, FloatArray]] = []
+
+    def leave(rows: Indices | Mask) -> None:
+        scores = raw_scores(points[rows], event, model.system)
+        passed.append((scores, np.full(len(scores), np.log(value / len(points)))))
+
+    while (event := _aimed(event, points.y, value)).inside(
+        points.y
+    ).mean() < KEPT and value > NEVER:
         scores = event.scores(points.y)
         level = np.sort(scores)[-max(int(KEPT * len(points)), 1) - 1]
         if not np.any(scores > level):  # tied at the top: move onto the plateau
@@ -59,18 +74,39 @@ def climb(
         length = int(max(share, min(left, len(seeds))) / max(len(seeds), 1))
         if not length or len(seeds) in (0, len(points)):
             break
+        leave(np.setdiff1d(np.arange(len(points)), seeds))
         value *= len(seeds) / len(points)
         levels.append(float(level))
         model.announce(f"subset level {len(levels)}")
         points, step = _walk(model, event, points[seeds], level, length, step, rng)
         ancestors = np.tile(ancestors[seeds], length + 1)
-    inside = event.inside(points.y)
+    event = _aimed(event, points.y, value, least=0)
+    leave(~(inside := event.inside(points.y)))
+    scores, log_weights = map(np.concatenate, zip(*passed, strict=True))
     # Points that descend from different plain points are nearly independent, so the scatter of
     # the families' shares measures the error, with all the correlation along and between levels.
     shares = np.bincount(ancestors[inside], minlength=first) / max(inside.sum(), 1)
     squares = float(shares @ shares)
     variance, lines = max(squares - 1 / first, 0), 1 / squares if squares else 0.0
-    return Run(value * inside.mean(), variance, lines, levels, points, model.calls - start + first)
+    return Run(
+        value * inside.mean(),
+        variance,
+        lines,
+        levels,
+        points,
+        model.calls - start + first,
+        event,
+        (scores, log_weights),
+    )
+
+
+def _aimed(event: Event, y: FloatArray, value: float, least: float = KEPT) -> Event:
+    """For a quantile, its threshold if the ``least`` share of these points lies beyond it."""
+    if event.tail is None:
+        return event
+    log_weights = np.full(len(y), np.log(value / len(y)))
+    found = event.aimed(y, log_weights, ROOM * event.tail, int(least * len(y)) + 1)
+    return found or event.at(event.scores(y).max())
 
 
 def _walk(

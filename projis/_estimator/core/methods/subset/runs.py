@@ -17,8 +17,10 @@ from projis._estimator.core.methods.subset import chains
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.proposals.base import Plain
 from projis._estimator.core.proposals.halfspace import HalfSpace
+from projis._estimator.core.record import Recorder
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.target import Event
+from projis._estimator.decisions.tail import Outcomes
 from projis._estimator.limits import require_memory
 
 #: Above this probability plain Monte Carlo does as well.
@@ -88,7 +90,13 @@ def by_subsets(
         points = points[:0]
 
     run, average = runs[-1], combined()
+    if event.tail:  # each run has a threshold of its own, and the longest stands for them all
+        run = max(runs, key=lambda run: run.calls)
+        event, average = run.event, _combined([run], evaluations, learned, regions)
     last, log_sizes = run.last, event.log_sizes(run.last.y)
+    summary.system = model.system and model.system.moved(event.threshold)
+    (recorder := Recorder(event, model.system)).add(last[::-1], np.zeros(len(last)))
+    summary.record = recorder.after_chains(Outcomes(*run.passed), max(run.lines, 1))
     summary.add(last, log_sizes)
     axes = np.linalg.svd(last.x[::THINNING][:MOST_PICTURED], full_matrices=False)[2][:2].T
     summary.draw(last.x @ axes, ["principal axis 1", "principal axis 2"], log_sizes)
@@ -122,7 +130,7 @@ def _combined(
     missed = sum(_missed(evaluations, learned, region, runs, shares) for region in regions)
     if not reached or missed > MISSED * value * np.sqrt(variance):
         doubts.append("Scouts found a failure region that subset simulation did not reach.")
-    elif goal.arrived:
+    elif goal.arrived and not getattr(goal.target, "tail", None):
         hits = evaluations.hits(goal)
         at_least = np.exp(hits.log_total) * (1 - MISSED / np.sqrt(hits.effective_size))
         if at_least > max(abs(low), abs(high)):

@@ -1,0 +1,150 @@
+"""From the record of a run to its findings, and to a quantile and its shortfall."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from projis._estimator.blocks import Average
+from projis._estimator.core.record import Record
+from projis._estimator.core.target import Event
+from projis._estimator.decisions.findings import Findings
+from projis._estimator.decisions.sample import Sample
+from projis._estimator.decisions.tail import Tail, shortfall
+from projis._estimator.inputs import foreign
+from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.run import Outcome
+
+NO_POINTS = "no point of its final sample lay in the event"
+OTHER_REGIONS = (
+    "There is more than one failure region. The design point is that of the likeliest, which holds "
+    "about {share:.0%} of the probability; the others hold the rest."
+)
+#: Failure lies beyond the data if this share of it does, besides twice the ordinary share.
+BEYOND_DATA = 0.1
+#: A quantile is a tie worth naming if its own value has this share of the tail's probability.
+TIE = 0.25
+
+
+def _probability(found: Outcome, event: Event) -> tuple[float, float]:
+    """The logarithm of that of ``event``, which may be the opposite one, and its relative error."""
+    average = found.average
+    mean = max(1 - average.mean if event.offset else average.mean, 1e-300)
+    return float(average.log_scale + np.log(mean)), float(average.stderr / mean)
+
+
+def _tail(record: Record, log_probability: float, error: float) -> Tail | None:
+    if record.outcomes is None:
+        return None
+    is_chained = record.sample.most_effective < np.inf
+    return Tail.of(
+        *record.outcomes, log_probability, error, record.sample.correlation_factor, is_chained
+    )
+
+
+def _whole_tail(record: Record, log_probability: float, error: float) -> Tail | None:
+    """The best that can be had, in the size that is saved."""
+    if record.outcomes is None:
+        return None
+    hits, others = record.outcomes
+    record = replace(record, outcomes=(hits, record.refine() if record.refine else others))
+    tail = _tail(record, log_probability, error)
+    return tail and tail.thinned(kept=len(np.unique(hits.scores)) - 1)
+
+
+def _findings(
+    found: Outcome, record: Record, sample: Sample, error: float
+) -> tuple[Findings, tuple[str, ...]]:
+    event, inputs = record.event, found.summary.inputs
+    is_opposite, is_surrogate = bool(event.offset), sample.surface is not None
+    findings = Findings(
+        event.above != is_opposite, is_opposite, sample.log_probability, error, is_surrogate,
+        (sample, inputs), partial(_whole_tail, record, *_probability(found, event)),
+    )  # fmt: skip
+    notes = found.notes
+    if not is_opposite:
+        notes += tuple(_beyond_data(inputs, sample))
+        notes += (OTHER_REGIONS.format(share=sample.dominant.share),) * sample.has_other_regions
+    return findings, notes
+
+
+def _beyond_data(inputs: Inputs, sample: Sample | None) -> Iterator[str]:
+    for marginal, js in inputs._groups.items():
+        if (ends := foreign.data_range(marginal.law)) is None:
+            continue
+        is_histogram = np.isfinite(marginal.law.support()).all()
+        edges, names = marginal.score_after(np.array(ends)), [inputs._random_names[j] for j in js]
+        if sample is None:
+            if is_histogram:
+                yield f"Input {names[0]!r} is a histogram, which allows no value beyond the data."
+            continue
+        z = inputs._correlate(sample.x[sample.inside].astype(float))[:, js]
+        shares = sample.weights @ ((z < edges[0]) | (z > edges[1]))
+        ordinary = marginal.law.cdf(ends[0]) + marginal.law.sf(ends[1])
+        if shares.max() > min(BEYOND_DATA + 2 * ordinary, 1 - BEYOND_DATA):
+            where = "in an outermost bin of its histogram, which allows no value beyond the data"
+            where = where if is_histogram else "beyond its data, where its tail is only a kernel's"
+            yield (
+                f"In {shares.max():.0%} of the failures, input {names[shares.argmax()]!r} lies "
+                f"{where}. Fit a distribution to that tail."
+            )
+
+
+def of_probability(found: Outcome) -> tuple[Findings | str, tuple[str, ...]]:
+    """The findings, or why there are none; and all the remarks."""
+    if (record := found.summary.record) is None:
+        return NO_POINTS, found.notes + tuple(_beyond_data(found.summary.inputs, None))
+    log_probability, error = _probability(found, record.event)
+    sample = replace(record.sample, log_probability=log_probability)
+    return _findings(found, record, sample, error)
+
+
+def of_quantile(
+    found: Outcome, event: Event
+) -> tuple[Average, Average, Findings | str, tuple[str, ...]]:
+    """The quantile, the shortfall, the findings and the remarks."""
+    record, wanted, doubts = found.summary.record, event.tail, found.average.doubts
+    assert wanted is not None
+    if record is None or record.outcomes is None:
+        top = found.summary.highest
+        is_bound = found.average.high * np.exp(found.average.log_scale) <= wanted
+        doubts = ("No output beyond this one was seen, but rarer ones cannot be ruled out.",)
+        value = (
+            Average(0.0, top, 0.0, top, top)
+            if is_bound
+            else Average(0.0, top, np.inf, top, np.inf, doubts)
+        )
+        mean = replace(value, stderr=np.inf, high=np.inf, doubts=doubts)
+        return _as_output(value, event), _as_output(mean, event), NO_POINTS, found.notes
+    log_probability, error = _probability(found, record.event)
+    tail, (hits, others) = _tail(record, log_probability, error), record.outcomes
+    assert tail is not None
+    value = tail.quantile(wanted)
+    if np.isinf(value.mean):
+        doubts += ("Faults or infinite outputs alone have more than this probability.",)
+    value = replace(value, doubts=doubts or value.doubts)
+    others = replace(others, log_weights=others.log_weights - np.log(wanted))
+    ratio, factor = np.exp(log_probability) / wanted, record.sample.correlation_factor
+    mean = shortfall(hits, others, value.mean, ratio, error, factor)
+    mean = replace(mean, doubts=mean.doubts or value.doubts)
+    sample = (
+        record.sample.beyond(value.mean, value.mean - record.event.level)
+        if np.isfinite(value.mean)
+        else record.sample
+    )
+    reached, reached_error = tail.at(np.array([value.mean]), is_strict=False)
+    sample = replace(sample, log_probability=float(np.log(np.nan_to_num(reached[0], nan=wanted))))
+    findings, notes = _findings(found, record, sample, float(np.fmax(reached_error[0], error)))
+    if (mass := tail.mass_at(wanted)) > TIE * wanted and np.isfinite(value.mean):
+        notes += (
+            f"The output equals its quantile with a probability of about {mass:.2g}, so no value "
+            f"is passed with exactly {wanted:g}. The shortfall counts a part of that tie.",
+        )
+    return _as_output(value, event), _as_output(mean, event), findings, notes
+
+
+def _as_output(score: Average, event: Event) -> Average:
+    if event.above:
+        return score
+    return replace(score, mean=0.0 - score.mean, low=0.0 - score.high, high=0.0 - score.low)

@@ -1,0 +1,198 @@
+"""The design point: where the boundary of the event comes nearest to the origin.
+
+No call is left for the search that FORM makes, so it runs on a stand-in for the model: the run's
+surrogate if it has one, or else a polynomial that is fitted to the points nearby.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from projis._checks import FloatArray, PointFunction
+from projis._estimator.decisions.numbers import ByInput, Uncertain
+from projis._estimator.decisions.sample import Sample, Surface
+from projis._estimator.inputs.inputs import Inputs
+
+#: The steps of the search, the share of the way that each goes, and their greatest length.
+STEPS, DAMPING, LONGEST = 60, 0.35, 0.5
+#: The step of a finite difference. A surrogate's errors are compared over the second.
+STEP, BASELINE = 1e-2, 0.3
+#: On a surrogate it starts from the region's mean, and from so many of its likeliest points.
+STARTS = 3
+#: A polynomial is fitted to at most so many points, and needs this many for each term.
+MOST_POINTS, POINTS_PER_TERM, MOST_TERMS = 6000, 5, 1300
+#: If too few points are near, its window is widened by these factors in turn.
+WIDER = (1, 3)
+#: It is centred anew this many times. Each time, responses and fit alternate so often.
+ROUNDS, CYCLES = 2, 4
+#: It is not believed further than this from its centre.
+TRUSTED = 1.5
+#: No coordinate of the point is known better than this.
+LEAST_ERROR = 0.004
+#: Nearer to the origin than this, the direction comes from the gradient.
+NEAR_ORIGIN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class DesignValues:
+    """Both are by input."""
+
+    point: ByInput
+    alpha: ByInput
+
+
+def _gradient(function: PointFunction, u: FloatArray) -> tuple[float, FloatArray]:
+    moves = STEP * np.eye(len(u))
+    values = function(np.vstack([u, u + moves, u - moves]))
+    return float(values[0]), np.subtract(*np.split(values[1:], 2)) / (2 * STEP)
+
+
+def _search(
+    function: PointFunction, u: FloatArray, inputs: Inputs
+) -> tuple[FloatArray, FloatArray]:
+    """The iteration of Rackwitz and Fiessler, damped: the point, and the boundary's normal."""
+
+    def surprise(u: FloatArray) -> FloatArray:
+        z = inputs._correlate(u)
+        return (z**2).sum(axis=1) / 2 - inputs._copula.log_density(z)
+
+    normal = u / (np.linalg.norm(u) + 1e-12)
+    for _ in range(STEPS):
+        value, slopes = _gradient(function, u)
+        if not 0 < (steepness := np.linalg.norm(slopes)) < np.inf:
+            break
+        # The distance from the origin would depend on the order of the inputs of other copulas.
+        outwards = u if inputs._copula.is_elliptical else _gradient(surprise, u)[1]
+        normal = slopes / steepness
+        step = -value / steepness * normal - DAMPING * (outwards - (outwards @ normal) * normal)
+        u = u + step * min(LONGEST / (length := float(np.linalg.norm(step)) + 1e-12), 1)
+        if length < LEAST_ERROR / 20:
+            break
+    return u, normal
+
+
+def _on_surrogate(
+    sample: Sample, surface: Surface, inputs: Inputs
+) -> tuple[FloatArray, FloatArray, float]:
+    x = sample.x[sample.dominant.rows].astype(float)
+    starts = [sample.dominant.mean, *x[np.argsort(np.linalg.norm(x, axis=1))[:STARTS]]]
+    nearest = np.argmin(np.where(sample.passes, sample.excesses, np.inf), keepdims=True)
+    level = surface(sample.x[nearest].astype(float))
+
+    def function(u: FloatArray) -> FloatArray:
+        return surface(u) - level
+
+    found = [_search(function, start, inputs) for start in starts]
+    u, normal = min(found, key=lambda pair: np.round(np.linalg.norm(pair[0]), 2))
+    covariance = surface.local_covariance(np.vstack([u, u + BASELINE * np.eye(len(u))]))
+    changes = covariance.diagonal()[1:] - 2 * covariance[0, 1:] + covariance[0, 0]
+    variance = covariance[0, 0] + (u @ u) * changes.mean() / BASELINE**2
+    # The boundary's curvature magnifies a tilt, typically up to twice.
+    return (
+        u,
+        normal,
+        2 * np.sqrt(abs(variance)) / (np.linalg.norm(_gradient(function, u)[1]) + 1e-12),
+    )
+
+
+def _polynomial(
+    sample: Sample, rows: np.ndarray, centre: FloatArray, width: float, inputs: Inputs
+) -> PointFunction | None:
+    """A fit to the order of the scores near ``centre``, which is 0 on the boundary."""
+    x, scores, inside = sample.x[rows].astype(float), sample.excesses[rows], sample.passes[rows]
+    n, unit, origin = (
+        x.shape[1],
+        centre / (np.linalg.norm(centre) + 1e-12),
+        inputs._correlate(centre[None]),
+    )
+    along = (x - centre) @ unit
+    squares = along**2 + (np.square(x - centre).sum(axis=1) - along**2) / max(np.sqrt(n), 1)
+    roots = np.exp(-(squares - squares.min()) / (4 * width**2))
+    room = min((roots**2).sum() ** 2 / (roots**4).sum() / POINTS_PER_TERM, MOST_TERMS)
+    if n + 1 > room * 2 or not inside.any():
+        return None
+    pairs = np.triu_indices(n if n * (n + 9) / 2 < room else 0, 1)
+
+    def features(u: FloatArray) -> FloatArray:
+        z = inputs._correlate(u) - origin
+        blocks = [z, z**2, z * ((u - centre) @ unit)[:, None], z**3][: max(int(room // n), 1)]
+        return np.column_stack([np.ones(len(u)), *blocks, z[:, pairs[0]] * z[:, pairs[1]]])
+
+    design = features(x) * roots[:, None]
+    gram = design.T @ design
+    factor = linalg.cho_factor(gram + 1e-7 * np.diag(gram.diagonal() + 1e-9))
+
+    def solve(responses: FloatArray) -> tuple[float, FloatArray]:
+        targets = roots * (responses - responses.mean()) / (responses.std() + 1e-300)
+        coefficients = linalg.cho_solve(factor, targets @ design)
+        return float(np.linalg.norm(targets - design @ coefficients)), coefficients
+
+    def matched(values: FloatArray) -> FloatArray:
+        return np.sort(values)[np.argsort(np.lexsort((values, scores)))]
+
+    largest, starts = abs(scores).max(), [matched(along)]
+    starts += [scores / largest] if 0 < largest < np.inf else []
+    coefficients, plain = min(map(solve, starts), key=lambda pair: pair[0])[1], features(x)
+    for _ in range(CYCLES):
+        coefficients = solve(matched(plain @ coefficients))[1]
+    edge = np.quantile(plain @ coefficients, 1 - inside.mean())
+    return lambda u: features(u) @ coefficients - edge
+
+
+def _by_regression(sample: Sample, inputs: Inputs) -> tuple[FloatArray, FloatArray, float]:
+    region, n = sample.dominant, inputs.dimension
+    # Other regions of the same output would spoil the fit. Other outputs do not show in it.
+    is_usable = sample.side(sample.x, region.mean) | ~sample.passes & sample.inside
+    rows, normal = (
+        np.flatnonzero(is_usable)[:MOST_POINTS],
+        region.mean / np.linalg.norm(region.mean),
+    )
+    depths = sample.x[region.rows] @ normal
+    u: FloatArray = normal * (np.quantile(depths, 0.1) if len(depths) else sample.index)
+
+    def improved(rows: np.ndarray, width: float = 1.0) -> tuple[FloatArray, FloatArray] | None:
+        fits = (_polynomial(sample, rows, u, width * wider, inputs) for wider in WIDER)
+        if (function := next(filter(None, fits), None)) is None:
+            return None
+        found = _search(function, u, inputs)
+        return found if abs(found[0] - u).max() < TRUSTED else None
+
+    for done in range(ROUNDS):
+        if (found := improved(rows)) is None:
+            if done:
+                break
+            # The mean of the points must do, which is right only for a flat boundary.
+            noise = (
+                np.sqrt(sample.weights @ sample.weights / region.share) * sample.correlation_factor
+            )
+            return u, normal, float(np.hypot(noise, 1 / np.sqrt(n) / 4))
+        u, normal = found
+    # Two halves show the noise, and a wider window shows what a polynomial cannot follow.
+    trials = [improved(rows[::2]), improved(rows[1::2]), improved(rows, width=1.5)]
+    first, second, wide = (trial[0] if trial else u + TRUSTED / 3 for trial in trials)
+    variance = np.mean((first - second) ** 2) / 4 * sample.correlation_factor**2
+    return u, normal, float(np.sqrt(variance + np.max((wide - u) ** 2)))
+
+
+def of(sample: Sample, inputs: Inputs, is_opposite: bool) -> DesignValues:
+    """The sample ``is_opposite`` if it is that of the event's complement."""
+    if sample.surface and not inputs._discrete:
+        u, normal, error = _on_surrogate(sample, sample.surface, inputs)
+    else:
+        u, normal, error = _by_regression(sample, inputs)
+    error, z = float(np.hypot(error, LEAST_ERROR)), inputs._correlate(u[None])
+    x, low, high = inputs._from_scores(np.vstack([z, z - error, z + error]))
+    point = {
+        key: Uncertain(x[i], abs(high[i] - low[i]) / 2 if i in inputs._random else 0)
+        for i, key in enumerate(inputs._keys)
+    }
+    # α is defined by F(x) = Φ(−αβ), as in the Eurocodes, so it needs no order of the inputs.
+    index = float(np.copysign(np.linalg.norm(u), u @ normal))
+    index = index if inputs._copula.is_elliptical else sample.index
+    if abs(index) < NEAR_ORIGIN:
+        index, z = NEAR_ORIGIN, inputs._correlate(NEAR_ORIGIN * normal[None])
+    alphas, spread = (1 if is_opposite else -1) * z[0] / index, error / max(abs(index), 1)
+    alpha = {key: Uncertain(a, spread) for key, a in zip(inputs._random_names, alphas, strict=True)}
+    reasons = {key: "is a constant" for key in inputs._keys if key not in alpha}
+    return DesignValues(ByInput(point), ByInput(alpha, reasons))

@@ -1,0 +1,45 @@
+"""A number that carries its error, and a dict that can say why a name is not in it."""
+
+from typing import Any, NoReturn
+
+#: The half-width of a 95% interval, in standard errors.
+HALF_WIDTH = 2.0
+
+
+class Uncertain(float):
+    """A float with an error.
+
+    Attributes
+    ----------
+    value, stderr : float
+        The number itself, and its standard error.
+    interval : (float, float)
+        The 95% confidence interval.
+    """
+
+    def __new__(cls, value: float, stderr: float) -> "Uncertain":
+        return super().__new__(cls, value)
+
+    def __init__(self, value: float, stderr: float) -> None:
+        self.value, self.stderr = float(value), float(stderr)
+        self.interval = self.value - HALF_WIDTH * self.stderr, self.value + HALF_WIDTH * self.stderr
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Uncertain, (self.value, self.stderr)
+
+    def __repr__(self) -> str:
+        return f"{self.value:.4g} ± {self.stderr:.2g}"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class ByInput(dict[Any, Any]):
+    """``reasons`` says why some inputs have no entry."""
+
+    def __init__(self, entries: Any = (), reasons: Any = ()) -> None:
+        super().__init__(entries)
+        self.reasons = dict(reasons)
+
+    def __missing__(self, name: Any) -> NoReturn:
+        raise KeyError(f"Input {name!r} {self.reasons[name]}." if name in self.reasons else name)

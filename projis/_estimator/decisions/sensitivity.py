@@ -1,0 +1,163 @@
+"""The derivatives of the reliability index by each input's mean and standard deviation.
+
+When a parameter changes, each quantile x of the input moves at some speed v, and probability flows
+past it at the rate J = v f(x). The probability of the event then changes at the rate
+E[1(event) s], with the score s = −J′(x) / f(x). That holds only if J vanishes at both ends of the
+support. If an end moves, the flow through it is spread over the points nearby.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from projis._checks import FloatArray
+from projis._estimator.decisions.numbers import ByInput, Uncertain
+from projis._estimator.decisions.sample import Sample
+from projis._estimator.inputs import foreign
+from projis._estimator.inputs.copulas import Gaussian
+from projis._estimator.inputs.families import marginal as by_moments
+from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.inputs.marginals import Marginal, family_of, quietly
+
+#: These families keep their lower end, and change shape. All others are shifted and stretched.
+SHAPED = {
+    "lognorm": "lognormal", "weibull_min": "weibull", "gamma": "gamma",
+    "LogNormal": "lognormal", "WeibullMin": "weibull", "Gamma": "gamma",
+}  # fmt: skip
+#: The flow is tabulated at normal scores this far apart, out to the second number at an end of the
+#: support, and to the third in a tail.
+SPACING, END, REACH = 0.02, 5.5, 12.0
+#: The relative step in a parameter; and that in a score, for the copula's part.
+CHANGE, STEP = 1e-4, 1e-3
+#: An end needs no care if the flow through it is below this share of the largest.
+OPEN = 0.01
+#: The flow through an end is spread over this share of the hits, and so many of their standard
+#: deviations at most.
+WINDOW_SHARE, WINDOW_SPREAD = 0.6, 2.0
+#: The bias of that grows as the cube of the window, so one of this share of the width shows it.
+NARROWER = 0.75
+#: The density is unbounded at an end if it grows by this factor over the last unit of the score.
+UNBOUNDED = 3.0
+#: A histogram's flow jumps from bin to bin, and is smoothed over this many steps of the table.
+SMOOTHING = 15
+
+
+def _moments(marginal: Marginal) -> tuple[float, float]:
+    with quietly():
+        return float(marginal.law.mean()), float(np.sqrt(marginal.variance))
+
+
+def _speeds(marginal: Marginal, z: FloatArray, x: FloatArray) -> Iterator[FloatArray]:
+    """How fast the quantiles ``x`` move with the mean, and with the standard deviation."""
+    law, (mean, std) = marginal.law, _moments(marginal)
+    theirs = foreign.class_of(law.distribution) if isinstance(law, foreign.OpenTurns) else None
+    if not (family := SHAPED.get(family_of(law) or theirs or "")):
+        yield from (np.ones(len(x)), (x - mean) / std)
+        return
+    mean, step = mean - law.support()[0], CHANGE * min(mean - law.support()[0], std)
+    for by_mean, by_std in step * np.eye(2):
+        up, down = (
+            Marginal(by_moments(family, mean=mean + s * by_mean, std=std + s * by_std), "")(z)
+            for s in (1, -1)
+        )
+        yield (up - down) / (2 * step)
+
+
+def _flows(marginal: Marginal) -> tuple[FloatArray, FloatArray, list[FloatArray]] | str:
+    """Scores, their quantiles, and the flow past those for each parameter; or why there is none."""
+    if marginal.discrete:
+        return "is discrete, so its mean and standard deviation cannot be moved by themselves"
+    if not 0 < _moments(marginal)[1] < np.inf:
+        return "has no finite standard deviation"
+    ends = np.isfinite(marginal.law.support())
+    low, high = np.where(ends, END, REACH)
+    x = marginal(z := np.arange(-low, high + SPACING / 2, SPACING))
+    flows = [speed * np.exp(marginal.log_density(x)) for speed in _speeds(marginal, z, x)]
+    inner = round(1 / SPACING)
+    for flow in flows:
+        is_growing = (
+            abs(flow[[0, -1]])
+            > UNBOUNDED * abs(flow[[inner, -inner - 1]]) + 1e-3 * abs(flow).mean()
+        )
+        if not np.isfinite(flow).all() or (ends & is_growing).any():
+            return "has a density without bound at an end that would move"
+    if foreign.data_range(marginal.law) and ends.all():
+        window = np.hanning(SMOOTHING) / np.hanning(SMOOTHING).sum()
+        flows = [np.convolve(np.pad(f, SMOOTHING // 2, "edge"), window, "valid") for f in flows]
+    return z, x, flows
+
+
+def _closed(
+    flow: FloatArray, x: FloatArray, ends: Any, hits: FloatArray, weights: FloatArray, share: float
+) -> FloatArray:
+    """The flow, brought to 0 at each end by a factor whose effect cancels to second order."""
+    spread = np.sqrt(weights @ (hits - weights @ hits) ** 2)
+    for last, end in zip((0, -1), ends, strict=True):
+        if np.isfinite(end) and abs(flow[last]) > OPEN * abs(flow).max():
+            reach = np.quantile(
+                abs(hits - end), WINDOW_SHARE, weights=weights, method="inverted_cdf"
+            )
+            s = np.minimum(
+                abs(x - x[last]) / (share * min(reach, WINDOW_SPREAD * spread) + 1e-300), 1
+            )
+            flow = flow * (1 - (1 - s) * (1 - 8 * s + 10 * s**2))
+    return flow
+
+
+def _score(scores: FloatArray, flow: FloatArray, z: FloatArray, pulls: FloatArray) -> FloatArray:
+    """The derivative of the log-density at the points ``z``, from the flow past ``scores``."""
+    rates = np.array([-np.gradient(flow, SPACING), flow]) / stats.norm.pdf(scores)
+    return np.interp(z, scores, rates[0]) + np.interp(z, scores, rates[1]) * pulls
+
+
+def _pulls(inputs: Inputs, z: FloatArray) -> FloatArray:
+    """Minus the derivative of the copula's log-density by each score."""
+    copula = inputs._copula
+    if type(copula) is Gaussian:
+        return (
+            0 * z if copula.factor is None else copula.normals(z) @ np.linalg.inv(copula.factor) - z
+        )
+    moves = STEP * np.eye(z.shape[1])
+    changes = [copula.log_density(z - move) - copula.log_density(z + move) for move in moves]
+    return np.nan_to_num(np.transpose(changes)) / (2 * STEP)
+
+
+def of(sample: Sample, inputs: Inputs, is_opposite: bool, doubt: float) -> ByInput:
+    """``doubt`` is a relative error that the points themselves do not show."""
+    weights, z = sample.weights, inputs._correlate(sample.x[sample.inside].astype(float))
+    pulls, names = _pulls(inputs, z), inputs._random_names
+    # From the derivative of log p to that of β = −Φ⁻¹(p).
+    unit = (
+        (1 if is_opposite else -1) * np.sqrt(np.pi / 2) * special.erfcx(sample.index / np.sqrt(2))
+    )
+    reasons = dict.fromkeys(inputs._keys, "is a constant")
+    reasons |= {
+        inputs._keys[i]: "is conditional, so it has no one mean" for i in inputs._conditionals
+    }
+    found: dict[Any, dict[str, Uncertain]] = {}
+    for marginal, js in inputs._groups.items():
+        if isinstance(table := _flows(marginal), str):
+            reasons |= {names[j]: table for j in js}
+            continue
+        (scores, x, flows), ends = table, marginal.law.support()
+        for j in js:
+            hits, found[names[j]] = np.interp(z[:, j], scores, x), {}
+            for name, flow in zip(("mean", "std"), flows, strict=True):
+                terms, narrower = (
+                    _score(
+                        scores, _closed(flow, x, ends, hits, weights, share), z[:, j], pulls[:, j]
+                    )
+                    for share in (1, NARROWER)
+                )
+                mean, size = weights @ terms, np.sqrt(weights @ terms**2)
+                noise = np.linalg.norm(weights * (terms - mean)) * sample.correlation_factor
+                error = np.linalg.norm(
+                    [noise, doubt * size, (weights @ narrower - mean) / (1 - NARROWER**3)]
+                )
+                found[names[j]][name] = Uncertain(unit * mean, abs(unit * error))
+    return ByInput(
+        {name: found[name] for name in names if name in found},
+        {k: v for k, v in reasons.items() if k not in found},
+    )

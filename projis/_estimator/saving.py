@@ -1,0 +1,71 @@
+"""A result as the plain data of its JSON form, and back. docs/formats.md describes it."""
+
+import math
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from projis._estimator.decisions.findings import Findings
+
+FORMAT_VERSION = 2
+#: The fields that version 2 added. A result that needs none of them is saved as version 1.
+ADDED = ("modes", "shortfall", "findings")
+KINDS = ("probability", "quantile", "expectation", "integral")
+TOO_OLD = "it was saved in version 1 of the format, which kept no weighted points. Run it again"
+_ARRAYS = ("directions", "minima", "failure_points", "modes")
+
+Result = TypeVar("Result")
+
+
+def data_of(result: Any) -> dict[str, Any]:
+    """Lists, dicts, text and finite numbers."""
+    data = {f.name.lstrip("_"): getattr(result, f.name) for f in fields(result)}
+    data["importance"] = list(result.importance.items())  # JSON keys cannot be numbers
+    data["shortfall"] = result.shortfall and data_of(result.shortfall)
+    if isinstance(findings := data["findings"], Findings):
+        data["findings"] = findings.to_data()
+    version = FORMAT_VERSION
+    if result.kind in ("expectation", "integral") or findings == TOO_OLD:
+        version, data = 1, {key: value for key, value in data.items() if key not in ADDED}
+    return {"format": "projis.estimate", "format_version": version} | _plain(data)
+
+
+def result_of(cls: type[Result], data: Any) -> Result:
+    """The reverse. ``cls`` is that of the result."""
+    if not isinstance(data, dict) or data.get("format") != "projis.estimate":
+        raise ValueError("it is not marked as one")
+    if data["format_version"] not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(f"its format version is {data['format_version']!r}; upgrade projis")
+    if data["kind"] not in KINDS:
+        raise ValueError(f"its kind is {data['kind']!r}")
+    own = {f.name: f for f in fields(cls)}  # type: ignore[arg-type]
+    if data["format_version"] == 1:
+        findings = TOO_OLD if data["kind"] == "probability" else own["_findings"].default
+        data |= {"modes": None, "shortfall": None, "findings": findings}
+    values = {name: data[name.lstrip("_")] for name in own}
+    values |= {name: float(values[name]) for name, f in own.items() if f.type is float}
+    values |= {k: tuple(map(float, values[k])) for k in ("interval", "log_interval", "levels")}
+    values |= {k: _arrays(values[k]) for k in _ARRAYS}
+    values |= {"warnings": tuple(data["warnings"]), "importance": dict(data["importance"])}
+    values["shortfall"] = data["shortfall"] and result_of(cls, data["shortfall"])
+    if not isinstance(data["findings"], str):
+        values["_findings"] = Findings.from_data(data["findings"])
+    return cls(**values)
+
+
+def _plain(value: Any) -> Any:
+    """Lists for arrays, and text for the floats that JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _arrays(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _arrays(item) for key, item in value.items()}
+    return value if value is None or isinstance(value, float) else np.array(value, dtype=float)
