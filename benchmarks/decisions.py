@@ -12,7 +12,7 @@ import openturns as ot
 import projis
 from benchmarks import peers
 from benchmarks.common import in_parallel, rmse, save, short
-from benchmarks.models import MODELS, STANDARD
+from benchmarks.models import STANDARD
 from benchmarks.models.small import SMALL
 
 FIRST_SEED, RUNS, LINEAR_RUNS = 1000, 10, 100
@@ -30,13 +30,13 @@ def ask(function, field, seed, **options):
 
 
 def plain_quantiles(name):
-    field, rng = MODELS[name], np.random.default_rng(0)
+    field, rng = STANDARD[name], np.random.default_rng(0)
     outputs = [field.one_output(field.inputs.sample(BATCH, rng)) for _ in range(BATCHES)]
     return np.quantile(outputs, 1 - np.array(LEVELS))
 
 
 def tails(name, thresholds, seed):
-    field = MODELS[name]
+    field = STANDARD[name]
     r = ask(projis.probability, field, seed, above=field.threshold)
     q = ask(projis.quantile, field, seed, upper=field.value)
     curve = r.curve(thresholds)
@@ -45,7 +45,8 @@ def tails(name, thresholds, seed):
     slope = np.log(r.curve(field.threshold + step).value / r.value) / step
     blur = 2 * field.relative_error / abs(slope)
     covered = abs(q.value - field.threshold) <= np.hypot(np.ptp(q.interval) / 2, blur)
-    inside = (curve.interval[0] <= LEVELS) & (curve.interval[1] >= LEVELS)
+    noise = np.sqrt(np.array(LEVELS) / (BATCHES * BATCH))  # that of the plain points
+    inside = abs(curve.value - LEVELS) <= 2 * np.hypot(curve.stderr, noise)
     beyond = np.exp(slope * (q.value - field.threshold))
     return r.value / field.value, beyond, covered, inside.mean(), *curve.value / LEVELS
 
@@ -87,6 +88,7 @@ def linear_rows():
 def design_row(name):
     field, row = SMALL[name], {"model": name}
     (solver := ot.Cobyla()).setStartingPoint(np.full(field.n, 0.01))
+    solver.setRhoBeg(1)
     solver.setMaximumCallsNumber(peers.MOST_CALLS // 2)
     solver.setMaximumConstraintError(1e-3 * max(abs(field.threshold), 1))
     solver.setCheckStatus(False)

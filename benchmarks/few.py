@@ -16,7 +16,9 @@ from benchmarks.models.small import HELD_OUT, SMALL, STANDARD, TUNING
 from projis._estimator.core.plan import least_for_surrogate
 
 #: Tuning used seeds below this one.
-FIRST_SEED, RUNS, GUIDE_RUNS = 1000, 20, 8
+FIRST_SEED = 1000
+#: The runs on each of the seven standard models; on each other; and for the guide and ``rtol``.
+RUNS, OTHER_RUNS, GUIDE_RUNS = 20, 10, 6
 GROUPS = {"standard": STANDARD, "tuning": TUNING, "held-out": HELD_OUT}
 BUDGETS, LOOSE = (100, 200, 1000), 0.1
 #: The two hardest models have a target at one more budget.
@@ -123,7 +125,11 @@ if __name__ == "__main__":
         if budget >= least_for_surrogate((SMALL | MODELS)[name].n)
     }
     counts |= {(name, LOOSE): GUIDE_RUNS for name in SMALL}
-    counts |= {(name, budget): RUNS for name in SMALL for budget in BUDGETS}
+    counts |= {
+        (name, budget): RUNS if name in STANDARD else OTHER_RUNS
+        for name in SMALL
+        for budget in BUDGETS
+    }
     counts |= {(name, HARD_BUDGET): RUNS for name in HARD}
     jobs = [(*cell, FIRST_SEED + seed) for cell, count in counts.items() for seed in range(count)]
     results = defaultdict(list)

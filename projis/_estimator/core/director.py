@@ -115,15 +115,16 @@ def _by_sampling(
     sampler: Sampler | None = (proposal := blended(model, learned, found, plan, aside))
     if evaluator.tolerant and evaluator.faults and not getattr(target, "errors_inside", False):
         faults.sample_faults(model, plan, aside)
+    if proposal and learned.proposal and learned.predictor and plan.use_control:
+        sampler = learned.predictor.aid(proposal, found.regions, aside)
     is_plain = not (found.modes or found.doubts or evaluator.noise) and learned.goal.arrived
     may_fit = plan.method == "auto" and plan.n <= FEW_INPUTS and is_plain
     if may_fit and isinstance(event := learned.goal.target, Event):
-        arguments = model, event, proposal, plan, budget, rtol, precise, aside
+        rival = process.Rival(proposal, _variance(sampler, model, learned))
+        arguments = model, event, rival, plan, budget, rtol, precise, aside
         if answer := process.after_sampling(*arguments):
             answer[1].found["levels"] = learned.goal.levels
             return answer
-    if proposal and learned.proposal and learned.predictor and plan.use_control:
-        sampler = learned.predictor.aid(proposal, found.regions, aside)
 
     # 5. Fall back, or else 6. estimate.
     if sampler and plan.use_fallback and not _is_worthwhile(sampler, model, learned, contest):

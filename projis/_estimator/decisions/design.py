@@ -7,15 +7,15 @@ surrogate if it has one, or else a polynomial that is fitted to the points nearb
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from projis._checks import FloatArray, PointFunction
 from projis._estimator.decisions.numbers import ByInput, Uncertain
 from projis._estimator.decisions.sample import Sample, Surface
 from projis._estimator.inputs.inputs import Inputs
 
-#: The steps of the search, the share of the way that each goes, and their greatest length.
-STEPS, DAMPING, LONGEST = 60, 0.35, 0.5
+#: The search goes no further than this along any axis, and ends at this change in β²/2.
+REACH, TOLERANCE = 3.0, 1e-6
 #: The step of a finite difference. A surrogate's errors are compared over the second.
 STEP, BASELINE = 1e-2, 0.3
 #: On a surrogate it starts from the region's mean, and from so many of its likeliest points.
@@ -49,27 +49,29 @@ def _gradient(function: PointFunction, u: FloatArray) -> tuple[float, FloatArray
 
 
 def _search(
-    function: PointFunction, u: FloatArray, inputs: Inputs
+    function: PointFunction, start: FloatArray, inputs: Inputs
 ) -> tuple[FloatArray, FloatArray]:
-    """The iteration of Rackwitz and Fiessler, damped: the point, and the boundary's normal."""
+    """The likeliest point at which ``function`` is 0, and the boundary's normal there."""
 
     def surprise(u: FloatArray) -> FloatArray:
+        if inputs._copula.is_elliptical:
+            return np.square(u).sum(axis=1) / 2
+        # With other copulas, the distance from the origin depends on the order of the inputs.
         z = inputs._correlate(u)
-        return (z**2).sum(axis=1) / 2 - inputs._copula.log_density(z)
+        return np.square(z).sum(axis=1) / 2 - inputs._copula.log_density(z)
 
-    normal = u / (np.linalg.norm(u) + 1e-12)
-    for _ in range(STEPS):
-        value, slopes = _gradient(function, u)
-        if not 0 < (steepness := np.linalg.norm(slopes)) < np.inf:
-            break
-        # The distance from the origin would depend on the order of the inputs of other copulas.
-        outwards = u if inputs._copula.is_elliptical else _gradient(surprise, u)[1]
-        normal = slopes / steepness
-        step = -value / steepness * normal - DAMPING * (outwards - (outwards @ normal) * normal)
-        u = u + step * min(LONGEST / (length := float(np.linalg.norm(step)) + 1e-12), 1)
-        if length < LEAST_ERROR / 20:
-            break
-    return u, normal
+    unit = np.linalg.norm(_gradient(function, start)[1]) or 1
+    boundary = {
+        "type": "eq",
+        "fun": lambda u: function(u[None]) / unit,
+        "jac": lambda u: _gradient(function, u)[1] / unit,
+    }
+    u = optimize.minimize(
+        lambda u: _gradient(surprise, u), start, jac=True, method="SLSQP", constraints=boundary,
+        bounds=optimize.Bounds(start - REACH, start + REACH), tol=TOLERANCE,
+    ).x  # fmt: skip
+    normal = _gradient(function, u := u if np.isfinite(u).all() else start)[1]
+    return u, normal / (np.linalg.norm(normal) or 1)
 
 
 def _on_surrogate(

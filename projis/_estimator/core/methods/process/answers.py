@@ -33,14 +33,18 @@ UNBIASED = 1.25
 LEAST_LEFT = 1e-3
 
 
+def most_free(budget: int) -> int:
+    """The most free points in the integral of the surrogate."""
+    return max(MOST_FREE, FREE_PER_CALL * budget)
+
+
 def integrate(
     stages: ProcessStages, proposal: Proposal, other_error: float, budget: int, rtol: float | None
 ) -> Integral:
     """The surrogate's probability, as precisely as a further relative error makes worthwhile."""
     finest = FINEST * np.sqrt(FINEST_BUDGET / max(budget, FINEST_BUDGET))
     wanted = FREE_SHARE * rtol / 2 if rtol else max(FREE_SHARE * other_error, finest)
-    most = max(MOST_FREE, FREE_PER_CALL * budget)
-    return Integral.of(stages.surrogate, proposal, wanted, most, stages.rng(4))
+    return Integral.of(stages.surrogate, proposal, wanted, most_free(budget), stages.rng(4))
 
 
 def _doubt(stages: ProcessStages, integral: Integral) -> float:

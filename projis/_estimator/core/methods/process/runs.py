@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -41,8 +42,17 @@ THEIR_SHARE = 0.3
 AGREEMENT = 3
 #: Their relative variance for each point if they have no proposal: about that of subset simulation.
 UNAIDED = 50.0
+#: Even points and a control variate leave about this share of the variance that they predict.
+SORTED = 0.25
 
 Precise = Callable[[Average], bool]
+
+
+class Rival(NamedTuple):
+    """The sampling methods' proposal, and the relative variance per call that they predict."""
+
+    proposal: Proposal | None
+    variance: float
 
 
 def _design(size: int, n: int, rng: np.random.Generator) -> FloatArray:
@@ -117,14 +127,15 @@ def by_surrogate(
 def after_sampling(
     model: LimitState,
     event: Event,
-    theirs: Proposal | None,
+    rival: Rival,
     plan: Plan,
     budget: int,
     rtol: float | None,
     precise: Precise,
     rng: np.random.Generator,
 ) -> tuple[Average, Summary] | None:
-    """The corrected estimate. None, at no cost in calls, unless it promises to beat ``theirs``."""
+    """The corrected estimate. None, at no cost in calls, unless it promises to beat the rival."""
+    theirs = rival.proposal
     evaluations, stages = model.evaluations, ProcessStages(model, event, int(rng.integers(2**63)))
     if np.isnan(evaluations.y).any() or doubts.is_staircase(evaluations.y):
         return None
@@ -142,9 +153,10 @@ def after_sampling(
     trial, log_weights = sampler.choose(stages.rng(9)), evaluations.own_log_weights[held]
     inside, log_weights = stages.event.inside(evaluations.y[held]), log_weights + np.log(HOLD_OUT)
     seen = sampler.variance_seen(evaluations.x[held], inside, log_weights, trial.scale)
-    if max(trial.variance, seen) > CLEARLY_LESS * (
-        pilots[1].relative_variance if theirs else UNAIDED
-    ):
+    free = min(pilot.relative_variance for pilot in pilots) * (plan.budget - model.calls)
+    promise = max(trial.variance, seen) + free / answers.most_free(plan.budget)
+    bar = min(pilots[1].relative_variance, SORTED * rival.variance) if theirs else UNAIDED
+    if promise > CLEARLY_LESS * bar:
         return None
     end = min(model.calls + REFINING, plan.budget - LEAST_CORRECTION)
     while model.calls < end and stages.boundary.relative_error > EXACT:
