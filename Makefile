@@ -47,7 +47,7 @@ record: $(READY)
 	$(PYTEST) --dist loadfile --record-tables $(or $(CHAPTER),chapters)
 
 bench: .venv/bench .venv/era
-	for name in $(or $(BENCH),field_peers field events systems cost store inputs boxes projection); do \
+	for name in $(or $(BENCH),field_peers field few_peers few decisions rules events systems cost store inputs boxes projection); do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
 

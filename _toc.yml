@@ -46,11 +46,14 @@ parts:
       - file: chapters/own-model/method
       - file: chapters/own-model/contest
       - file: chapters/own-model/systems
+      - file: chapters/own-model/few-calls
       - file: chapters/own-model/five-cases
       - file: chapters/own-model/how-to
+      - file: chapters/own-model/decisions
       - file: chapters/own-model/seepage
       - file: chapters/own-model/earthquake
       - file: chapters/own-model/credit
+      - file: chapters/own-model/offshore
       - file: chapters/own-model/comparison
       - file: chapters/own-model/limits
   - caption: Reference

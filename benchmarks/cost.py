@@ -10,6 +10,7 @@ import numpy as np
 import projis
 from benchmarks.common import save, short
 from benchmarks.models import STANDARD
+from benchmarks.models.small import SMALL
 from projis import cases
 
 
@@ -136,12 +137,31 @@ def systems():
     )  # fmt: skip
 
 
+def few_calls():
+    from benchmarks.few_peers import active_kriging
+
+    truss, rows = SMALL["truss"], []
+    theirs = timed(active_kriging, "truss", 0)[0]
+    for budget in 100, 200, 1000:
+        options = {"above": truss.threshold, "budget": budget, "rng": 0}
+        seconds = timed(projis.probability, truss.outputs, truss.inputs, **options)[0]
+        ratio = {"time, over that of the kriging peer with 100 calls": short(seconds / theirs)}
+        rows.append({"calls": f"{budget:,}"} | ratio | {"seconds": short(seconds)})
+    save("few-time", rows)
+
+
 def sleeping(seconds, budget, workers):
     def model(x):
         time.sleep(seconds)
         return x.sum()
 
-    options = {"budget": budget, "vectorized": False, "workers": workers, "rng": 0}
+    options = {
+        "budget": budget,
+        "method": "sampling",
+        "vectorized": False,
+        "workers": workers,
+        "rng": 0,
+    }
     spent, result = timed(projis.probability, model, 10, above=10, **options)
     return result.calls / spent
 
@@ -180,4 +200,5 @@ if __name__ == "__main__":
     scaling()  # first, because a child process inherits its parent's peak memory
     systems()
     beside_subset()
+    few_calls()
     workers()
