@@ -27,13 +27,6 @@ BEYOND_DATA = 0.1
 TIE = 0.25
 
 
-def _probability(found: Outcome, event: Event) -> tuple[float, float]:
-    """The logarithm of that of ``event``, which may be the opposite one, and its relative error."""
-    average = found.average
-    mean = max(1 - average.mean if event.offset else average.mean, 1e-300)
-    return float(average.log_scale + np.log(mean)), float(average.stderr / mean)
-
-
 def _tail(record: Record, log_probability: float, error: float) -> Tail | None:
     if record.outcomes is None:
         return None
@@ -60,7 +53,7 @@ def _findings(
     is_opposite, is_surrogate = bool(event.offset), sample.surface is not None
     findings = Findings(
         event.above != is_opposite, is_opposite, sample.log_probability, error, is_surrogate,
-        (sample, inputs), partial(_whole_tail, record, *_probability(found, event)),
+        (sample, inputs), partial(_whole_tail, record, found.summary.log_size, found.summary.relative_error),
     )  # fmt: skip
     notes = found.notes
     if not is_opposite:
@@ -95,7 +88,7 @@ def of_probability(found: Outcome) -> tuple[Findings | str, tuple[str, ...]]:
     """The findings, or why there are none; and all the remarks."""
     if (record := found.summary.record) is None:
         return NO_POINTS, found.notes + tuple(_beyond_data(found.summary.inputs, None))
-    log_probability, error = _probability(found, record.event)
+    log_probability, error = found.summary.log_size, found.summary.relative_error
     sample = replace(record.sample, log_probability=log_probability)
     return _findings(found, record, sample, error)
 
@@ -117,7 +110,7 @@ def of_quantile(
         )
         mean = replace(value, stderr=np.inf, high=np.inf, doubts=doubts)
         return _as_output(value, event), _as_output(mean, event), NO_POINTS, found.notes
-    log_probability, error = _probability(found, record.event)
+    log_probability, error = found.summary.log_size, found.summary.relative_error
     tail, (hits, others) = _tail(record, log_probability, error), record.outcomes
     assert tail is not None
     value = tail.quantile(wanted)

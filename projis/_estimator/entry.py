@@ -82,7 +82,7 @@ def probability(
         Called like ``model``; returns shape (points, n), or a dict of columns. It is called on
         up to 64 evaluated points a stage, outside the budget. It matters once n exceeds
         about a seventh of the budget. For a system it returns shape (points, outputs, n), or a
-        dict of those by output, and is called on 4 points a stage.
+        dict of those by output, and is called on 4 points a stage. A Gaussian process does not use it.
     vectorized : bool
         If False, ``model`` gets one point at a time: a vector, or floats as keyword arguments.
     workers : int or concurrent.futures.Executor

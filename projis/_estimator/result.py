@@ -65,7 +65,8 @@ class Estimate:
         of the outputs at one point: an array, or a dict of numbers and arrays. Otherwise None.
     failure_points : ndarray or dict
         Up to 10 evaluated points, drawn in proportion to their part in the result, in physical
-        units: an array with a row for each, or for named inputs a dict of columns.
+        units: an array with a row for each, or for named inputs a dict of columns. After a
+        Gaussian process, they are the evaluated failures that lie nearest to such points.
     levels : tuple of float
         The output levels that the stages passed through. For a system they are the deciding
         output's excess over its threshold, in its standard deviations.

@@ -52,6 +52,8 @@ RIDGE_LIMIT, CONTEST_LIMIT, LEAST_LIMIT = 5, 20, 10
 #: An event's weights are bounded. With this many effective points, its intervals cover no worse
 #: when the largest weights look heavy-tailed.
 PLENTY = 60
+#: A larger relative error says no more than this one.
+MOST_ERROR = 50
 #: Below this budget, no call is spared to test the model's contract.
 CHECKED = 50
 
@@ -77,7 +79,7 @@ def estimate(
         stages = ProcessStages(model, event, int(rng.integers(2**63)))
         found = process.by_surrogate(stages, plan, budget, rtol, partial(_is_precise, event, rtol))
         if not isinstance(found, Batch):
-            return _shifted(found[0], event), found[1]
+            return _concluded(*found, event)
         # The model does not suit a surrogate. Its points still teach the sampling methods.
         known, spent = (found.x, found.outputs if system else found.y[:, None]), model.calls
         planned = plan.budget if plan.may_sample(plan.budget - spent) else budget
@@ -87,7 +89,13 @@ def estimate(
     model = LimitState(evaluator, rng.standard_normal((size, plan.n)), system, known)
     model.check_contract()
     target = _centred(target, model.evaluations)
-    average, summary = _by_sampling(model, target, plan, budget, rtol, rng)
+    return _concluded(*_by_sampling(model, target, plan, budget, rtol, rng), target)
+
+
+def _concluded(average: Average, summary: Summary, target: Target) -> tuple[Average, Summary]:
+    size = max(abs(average.mean), np.finfo(float).tiny)
+    summary.log_size = float(average.log_scale + np.log(size))
+    summary.relative_error = float(min(average.stderr, MOST_ERROR * size) / size)
     return _shifted(average, target), summary
 
 

@@ -37,6 +37,8 @@ class Summary:
         self.looks_like_a_maximum = False
         #: What is kept for later questions, if any point lay in an event.
         self.record: Record | None = None
+        #: Those of the estimate, before the offset of its target is added.
+        self.log_size, self.relative_error = -np.inf, np.inf
         #: The highest score of the weighted points, which bounds a quantile that was not reached.
         self.highest = -np.inf
         #: Further fields of the Estimate.

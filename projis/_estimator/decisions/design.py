@@ -185,8 +185,9 @@ def of(sample: Sample, inputs: Inputs, is_opposite: bool) -> DesignValues:
         u, normal, error = _by_regression(sample, inputs)
     error, z = float(np.hypot(error, LEAST_ERROR)), inputs._correlate(u[None])
     x, low, high = inputs._from_scores(np.vstack([z, z - error, z + error]))
+    random = set(inputs._random)
     point = {
-        key: Uncertain(x[i], abs(high[i] - low[i]) / 2 if i in inputs._random else 0)
+        key: Uncertain(x[i], abs(high[i] - low[i]) / 2 if i in random else 0)
         for i, key in enumerate(inputs._keys)
     }
     # α is defined by F(x) = Φ(−αβ), as in the Eurocodes, so it needs no order of the inputs.

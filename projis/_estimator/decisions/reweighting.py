@@ -22,6 +22,8 @@ PLAIN, OUTSIDE = 4000, 0.02
 #: The hits must also reach as far as the new probability does: the outermost of them along an
 #: input may hold no more than this share of it.
 OUTERMOST, EDGE_SHARE = 5, 0.1
+#: The relative error from which an interval grows no wider.
+WIDEST = 50
 
 
 def _log_density(inputs: Inputs, x: FloatArray) -> FloatArray:
@@ -138,5 +140,5 @@ class Failures:
             edges.max(initial=0) > EDGE_SHARE or pareto_shape(new[new > 0]) > 2 * HEAVY_TAIL
         ):
             doubts.append("The failures would now lie where the run had few points.")
-        ends = np.exp(HALF_WIDTH * np.array([-error, error]))
+        ends = np.exp(HALF_WIDTH * np.array([-1, 1]) * min(error, WIDEST))
         return Average(log_ratio, 1.0, float(error), ends[0], ends[1], tuple(doubts))

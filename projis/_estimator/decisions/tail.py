@@ -12,6 +12,8 @@ from projis._estimator.decisions.numbers import HALF_WIDTH
 
 #: A probability is supported if so many effective points lie beyond its threshold.
 LEAST_EFFECTIVE = 10
+#: A threshold that leaves this share of the event is as good as the run's own.
+NEAR = 0.5
 #: A stored tail has a step wherever the logarithm of the probability has grown by this.
 RESOLUTION = 0.004
 #: The points in a stratum.
@@ -39,6 +41,8 @@ class Outcomes:
     #: If the weights in each stratum add up to its known probability, the stratum of each point
     #: (or −1), and the relative variance of each such probability.
     strata: tuple[Indices, FloatArray] | None = None
+    #: Beyond this score a surrogate would extrapolate.
+    reach: float = np.inf
 
     def stratified(self, values: FloatArray, cut: float, free: "Outcomes") -> "Outcomes":
         """Below ``cut``, rescale the weights so that a surrogate's ``values`` have the right law.
@@ -119,7 +123,8 @@ class Tail:
         deep_errors = np.sqrt(
             factor**2 * scatter / beyond**2 + (leaning * (1 - beyond)) ** 2 + error**2
         )
-        is_thin = (beyond**2 < LEAST_EFFECTIVE * squares) & (beyond < beyond[-1])
+        is_thin = (beyond**2 < LEAST_EFFECTIVE * squares) | ((deep > hits.reach) & (beyond < NEAR))
+        is_thin &= beyond < beyond[-1]
         deep_errors[is_thin | (deep_errors > max(2 * MOST_ERROR, error))] = np.nan
 
         weights = np.exp(np.minimum(others.log_weights - log_probability, 300))
@@ -130,6 +135,7 @@ class Tail:
         if is_chained:  # the error of a chain builds up level by level
             levels = np.minimum(np.log(1 + added) / min(log_probability, -1e-9), 0) + 1
             errors = np.hypot(errors, error * np.sqrt(np.maximum(levels, 0)))
+        errors[errors > max(2 * MOST_ERROR, 2 * error)] = np.nan
         logs = np.minimum(log_probability + np.log(np.r_[beyond, 1 + added]), 0)
         return cls(np.r_[deep, near], logs, np.r_[deep_errors, errors])
 

@@ -46,6 +46,7 @@ UNAIDED = 50.0
 SORTED = 0.25
 
 Precise = Callable[[Average], bool]
+Answer = tuple[Average, Summary]
 
 
 class Rival(NamedTuple):
@@ -66,7 +67,7 @@ def first_points(n: int, known: int, rng: np.random.Generator) -> FloatArray:
 
 def by_surrogate(
     stages: ProcessStages, plan: Plan, budget: int, rtol: float | None, precise: Precise
-) -> tuple[Average, Summary] | Batch:
+) -> Answer | Batch:
     """The estimate; or the evaluations, if sampling is affordable and suits the model better."""
     model, n = stages.model, plan.n
     stages.add(model.evaluations.plain)
@@ -76,15 +77,9 @@ def by_surrogate(
     may_correct = plan.method == "auto" and budget >= LEARNING + LEAST_CORRECTION
     end, scouts = LEARNING if may_correct else min(budget, max(MOST_CALLS, 2 * n)), Scouts(stages)
 
-    def alone() -> tuple[Average, Summary]:
-        proposal = integral = None
-        if stages.is_fitted and stages.has_arrived:
-            proposal = stages.proposal()
-            error = stages.boundary.relative_error
-            integral = answers.integrate(stages, proposal, error, min(budget, end), rtol)
-        average = answers.on_its_own(stages, integral)
-        average = replace(average, doubts=flaws or average.doubts or doubts.unexplored(scouts))
-        return average, summarise(stages, integral, proposal, "surrogate")
+    def checked(answer: Answer) -> Answer:
+        undone = doubts.unexplored(scouts) if answer[1].found["method"] == "surrogate" else ()
+        return replace(answer[0], doubts=flaws or answer[0].doubts or undone), answer[1]
 
     while True:
         if not stages.is_flat:
@@ -103,25 +98,24 @@ def by_surrogate(
         if is_unsuited and is_free and plan.may_sample(budget - model.calls):
             return stages.data
         is_ready = rtol and error < rtol and scouts.rounds and not (flaws or scouts.lead)
-        if (
-            is_ready
-            and not any(doubts.premature(stages, error))
-            and precise((answer := alone())[0])
-        ):
-            return answer
+        if is_ready and not any(doubts.premature(stages, error)):
+            answer = checked(_alone(stages, rtol))
+            if precise(answer[0]):
+                return answer
         if not len(x) or (is_done and is_free):
             break
-        if model.calls < end and not may_correct:
-            x = x[: end - model.calls]
-        searcher.evaluate(x)
+        searcher.evaluate(x if may_correct else x[: max(end - model.calls, 1)])
     if may_correct and error < np.inf and budget - model.calls >= LEAST_CORRECTION // 2:
+        return checked(_correct(stages, stages.proposal(), None, budget, rtol, precise))
+    return checked(_alone(stages, rtol))
+
+
+def _alone(stages: ProcessStages, rtol: float | None) -> Answer:
+    proposal = integral = None
+    if stages.has_arrived:
         proposal = stages.proposal()
-        if better := _correct(stages, proposal, None, budget, rtol, precise):
-            return replace(better[0], doubts=flaws or better[0].doubts), better[1]
-        stages.offer(model.take_stored(budget))
-        stages.refit()
-        flaws = tuple(doubts.unsuitable(stages, scouts))
-    return alone()
+        integral = answers.integrate(stages, proposal, stages.boundary.relative_error, 0, rtol)
+    return answers.on_its_own(stages, integral), summarise(stages, integral, proposal, "surrogate")
 
 
 def after_sampling(
@@ -133,7 +127,7 @@ def after_sampling(
     rtol: float | None,
     precise: Precise,
     rng: np.random.Generator,
-) -> tuple[Average, Summary] | None:
+) -> Answer | None:
     """The corrected estimate. None, at no cost in calls, unless it promises to beat the rival."""
     theirs = rival.proposal
     evaluations, stages = model.evaluations, ProcessStages(model, event, int(rng.integers(2**63)))
@@ -163,7 +157,7 @@ def after_sampling(
         stages.evaluate(stages.next_points()[: end - model.calls])
         stages.refit()
     own = stages.proposal() if event.tail else own
-    return _correct(stages, own, theirs, budget, rtol, precise, may_decline=False)
+    return _correct(stages, own, theirs, budget, rtol, precise)
 
 
 def _prepare(
@@ -183,14 +177,15 @@ def _correct(
     budget: int,
     rtol: float | None,
     precise: Precise,
-    may_decline: bool = True,
-) -> tuple[Average, Summary] | None:
-    """It declines if the checkpoint went on with other points, which would be paid for again."""
+) -> Answer:
     model, (sampler, pilots) = stages.model, _prepare(stages, own, theirs)
     sampler = replace(sampler, probability=sampler.probability or np.exp(stages.log_probability))
     first = sampler.choose(stages.rng(6))
-    if may_decline and model.evaluator.has_other(first.x[: budget - model.calls]):
-        return None
+    if not model.evaluator.unmatched and model.evaluator.has_other(first.x[: budget - model.calls]):
+        # The checkpoint went on with other points. They cannot be averaged, but they can teach.
+        stages.offer(model.take_stored(budget))
+        stages.refit()
+        return _alone(stages, rtol)
     # The first proposal covers the surrogate's event for sure. The other must be seen to.
     best = min(range(len(pilots)), key=lambda i: pilots[i].relative_variance)
     gap, noise = (

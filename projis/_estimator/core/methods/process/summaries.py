@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize, spatial
 
 from projis._checks import FloatArray
 from projis._estimator.core import record
@@ -14,7 +15,7 @@ from projis._estimator.core.methods.process.stages import ProcessStages
 from projis._estimator.core.methods.process.surrogate import DECIDING
 from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.record import Record
-from projis._estimator.core.summary import EXAMPLES, PICTURE, Summary
+from projis._estimator.core.summary import PICTURE, Summary
 from projis._estimator.core.system import IDLE
 from projis._estimator.decisions.sample import Sample
 from projis._estimator.decisions.tail import Outcomes
@@ -23,6 +24,8 @@ from projis.densities._fitting import thin
 
 #: The modes of a system are counted at this many free points.
 COUNTED = 2000
+#: Free points are no evidence. A higher threshold needs so many evaluated outputs beyond it.
+SUPPORTING = 3
 #: Lower thresholds get so many, from the proposal drawn back to these shares of its distance.
 SPANNING, WAYS = 8192, np.array([0, 0.35, 0.6, 0.8, 1])
 
@@ -48,8 +51,7 @@ def summarise(
     labels = ["direction 1", "direction 2"]
     summary.draw(proposal.frame.reduce(x[:PICTURE]), labels, log_weights)
     summary.found["directions"] = proposal.frame.directions
-    nearest = np.argsort(np.linalg.norm(stages.failed, axis=1))
-    summary.examples = stages.failed[nearest[:EXAMPLES]]
+    summary.examples = _nearest(stages.failed, summary.examples)
     if model.system and event.offset:  # the points above are those of the opposite event
         plain = rng.standard_normal((COUNTED, x.shape[1]))
         plain = plain[stages.surrogate(plain) <= 0]
@@ -58,6 +60,11 @@ def summarise(
         rows, shares = thin(np.exp(log_weights - log_weights.max()), COUNTED, rng)
         summary.passing = _passing(stages, x[rows], shares)
     return summary
+
+
+def _nearest(evaluated: FloatArray, free: FloatArray) -> FloatArray:
+    """For each free point, the nearest evaluated one that is not taken yet."""
+    return evaluated[optimize.linear_sum_assignment(spatial.distance.cdist(free, evaluated))[1]]
 
 
 def _passing(stages: ProcessStages, x: FloatArray, shares: FloatArray) -> FloatArray:
@@ -97,7 +104,9 @@ def _record(stages: ProcessStages, integral: Integral, proposal: Projected) -> R
     sample = Sample(x.astype(np.float32), scores, excess, log_ratios, inside, surface=own)
     if not surrogate.has_scale:
         return Record(stages.event, sample, None)
-    hits = Outcomes(scores[inside], log_ratios[inside], low[inside], high[inside])
+    evaluated = np.sort(record.raw_scores(stages.data, stages.event, stages.model.system))
+    reach = float(evaluated[-min(SUPPORTING, len(evaluated))])
+    hits = Outcomes(scores[inside], log_ratios[inside], low[inside], high[inside], reach=reach)
     x = (spanning := _drawn_back(proposal)).block(SPANNING, stages.rng(11))
     scores, low, high = surrogate.raw(x)
     rows, log_weights = scores < surrogate.level, spanning.log_ratio(x) - np.log(SPANNING)
