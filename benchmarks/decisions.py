@@ -15,7 +15,7 @@ from benchmarks.common import in_parallel, rmse, save, short
 from benchmarks.models import STANDARD
 from benchmarks.models.small import SMALL
 
-FIRST_SEED, RUNS, LINEAR_RUNS = 1000, 10, 100
+FIRST_SEED, RUNS, LINEAR_RUNS = 1000, 8, 100
 #: The curve is read where the probability has these values, by so many batches of plain points.
 LEVELS, BATCHES, BATCH = (0.5, 0.1, 0.01, 0.001), 100, 10_000
 #: The models with one design point.

@@ -17,8 +17,8 @@ from projis._estimator.core.plan import least_for_surrogate
 
 #: Tuning used seeds below this one.
 FIRST_SEED = 1000
-#: The runs on each of the seven standard models; on each other; and for the guide and ``rtol``.
-RUNS, OTHER_RUNS, GUIDE_RUNS = 20, 10, 6
+#: The runs on each of the seven standard models; on each other; for the guide; and for ``rtol``.
+RUNS, OTHER_RUNS, GUIDE_RUNS, RTOL_RUNS = 20, 10, 4, 6
 GROUPS = {"standard": STANDARD, "tuning": TUNING, "held-out": HELD_OUT}
 BUDGETS, LOOSE = (100, 200, 1000), 0.1
 #: The two hardest models have a target at one more budget.
@@ -76,7 +76,7 @@ def guide_cell(runs):
     methods = [INITIALS.get(one.method, "P") for one in runs]
     is_doubted = np.mean([one.reliable for one in runs]) < 0.5
     median = rmse([1 + np.median([abs(one.ratio - 1) for one in runs])], 1)
-    return f"{median} {max(sorted(set(methods)), key=methods.count)}" + "!" * is_doubted
+    return f"{median} {max(sorted(set(methods)), key=methods.count)}" + ("!" if is_doubted else "")
 
 
 def report(runs):
@@ -124,7 +124,7 @@ if __name__ == "__main__":
         for (name, budget), count in counts.items()
         if budget >= least_for_surrogate((SMALL | MODELS)[name].n)
     }
-    counts |= {(name, LOOSE): GUIDE_RUNS for name in SMALL}
+    counts |= {(name, LOOSE): RTOL_RUNS for name in SMALL}
     counts |= {
         (name, budget): RUNS if name in STANDARD else OTHER_RUNS
         for name in SMALL

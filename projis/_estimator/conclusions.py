@@ -51,9 +51,10 @@ def _findings(
 ) -> tuple[Findings, tuple[str, ...]]:
     event, inputs = record.event, found.summary.inputs
     is_opposite, is_surrogate = bool(event.offset), sample.surface is not None
+    find_tail = partial(_whole_tail, record, found.summary.log_size, found.summary.relative_error)
     findings = Findings(
         event.above != is_opposite, is_opposite, sample.log_probability, error, is_surrogate,
-        (sample, inputs), partial(_whole_tail, record, found.summary.log_size, found.summary.relative_error),
+        (sample, inputs), find_tail,
     )  # fmt: skip
     notes = found.notes
     if not is_opposite:

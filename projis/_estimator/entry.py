@@ -69,9 +69,10 @@ def probability(
         Stop sooner, once the relative standard error is this small.
     method : {"auto", "sampling", "surrogate"}
         "surrogate" takes the answer from a Gaussian process that chooses up to 400 points; it
-        suits up to 20 inputs, and needs 30 calls. "sampling" never uses one; it is unbiased, and
-        needs over 200. "auto" uses a surrogate where it predicts well, and from 400 calls on
-        corrects it by importance sampling.
+        suits up to 20 inputs, needs 30 calls, and uses no gradient. "sampling" never uses one; it
+        is unbiased, and needs over 200 calls. With up to 20 inputs and no gradient, "auto" starts
+        with a surrogate. From 400 calls on it corrects that by importance sampling, and it changes
+        to sampling if the surrogate predicts badly.
     known : path, list of paths, or (points, outputs), optional
         Earlier evaluations of the same model: checkpoints, which are only read, or physical
         points (an array, a dict of columns or a data frame) and their outputs. They cost none of
@@ -82,7 +83,7 @@ def probability(
         Called like ``model``; returns shape (points, n), or a dict of columns. It is called on
         up to 64 evaluated points a stage, outside the budget. It matters once n exceeds
         about a seventh of the budget. For a system it returns shape (points, outputs, n), or a
-        dict of those by output, and is called on 4 points a stage. A Gaussian process does not use it.
+        dict of those by output, and is called on 4 points a stage.
     vectorized : bool
         If False, ``model`` gets one point at a time: a vector, or floats as keyword arguments.
     workers : int or concurrent.futures.Executor

@@ -138,13 +138,19 @@ def test_the_method_can_be_forced():
     assert corrected[1] == pytest.approx(1, abs=0.015)
 
 
+def test_sampling_takes_over_from_a_surrogate_that_stays_unsure():
+    result = run(lambda x: np.sort(x, axis=1)[:, -3], 16, above=2.8, budget=10_000)
+    assert len(result.levels) > 1
+    assert abs(result.value - stats.binom.sf(2, 16, tail(2.8))) < 4 * result.stderr
+
+
 def test_the_correction_is_unbiased_however_wrong_the_surrogate():
     calls = 0
 
     def model(x):  # it changes once the surrogate is learned
         nonlocal calls
         calls += len(x)
-        return x[:, 0] + 0.1 * (calls > 320)
+        return x[:, 0] + 0.1 * (calls > 400)
 
     result = run(model, 2, above=4, budget=999)
     assert result.method == "importance sampling"

@@ -23,7 +23,7 @@ from projis._estimator.core.methods.process.stages import ProcessStages
 from projis._estimator.core.methods.ridge.history import GOOD
 from projis._estimator.core.methods.ridge.stages import RidgeStages
 from projis._estimator.core.methods.subset.runs import by_subsets
-from projis._estimator.core.plan import FEW_INPUTS, Plan
+from projis._estimator.core.plan import Plan
 from projis._estimator.core.proposals.base import Plain, Sampler
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.system import System
@@ -125,14 +125,6 @@ def _by_sampling(
         faults.sample_faults(model, plan, aside)
     if proposal and learned.proposal and learned.predictor and plan.use_control:
         sampler = learned.predictor.aid(proposal, found.regions, aside)
-    is_plain = not (found.modes or found.doubts or evaluator.noise) and learned.goal.arrived
-    may_fit = plan.method == "auto" and plan.n <= FEW_INPUTS and is_plain
-    if may_fit and isinstance(event := learned.goal.target, Event):
-        rival = process.Rival(proposal, _variance(sampler, model, learned))
-        arguments = model, event, rival, plan, budget, rtol, precise, aside
-        if answer := process.after_sampling(*arguments):
-            answer[1].found["levels"] = learned.goal.levels
-            return answer
 
     # 5. Fall back, or else 6. estimate.
     if sampler and plan.use_fallback and not _is_worthwhile(sampler, model, learned, contest):

@@ -21,8 +21,6 @@ SCOUTS, SCOUT_PARTS = 2.6, 3
 COPIES, NUMBERS_PER_CALL = 4, 6
 #: A surrogate suits up to this many inputs. It can be forced on up to the second number.
 FEW_INPUTS, MOST_SURROGATE_INPUTS = 20, 100
-#: With so few, it leads from the first call if the budget is below this, or ``rtol`` at least that.
-FEW_CALLS, LOOSE = 1000, 0.01
 
 
 def least_budget(n: int) -> int:
@@ -72,9 +70,7 @@ class Plan:
         """Whether a Gaussian process chooses the first points. It has no use for a gradient."""
         if self.method != "auto":
             return self.method == "surrogate"
-        is_thrifty = self.budget < FEW_CALLS or (self.rtol or 0) >= LOOSE
-        is_suited = self.n <= FEW_INPUTS and is_thrifty and not gradient
-        return is_suited or not self.may_sample(self.budget)
+        return (self.n <= FEW_INPUTS and not gradient) or not self.may_sample(self.budget)
 
     def may_sample(self, calls: int) -> bool:
         """Whether the sampling methods are allowed, and could work with so many calls."""

@@ -132,30 +132,29 @@ class Screened(Sampler):
     def log_ratio(self, x: FloatArray) -> FloatArray:
         """As the pilot sample has it. A block has exact ratios of its own."""
         log_ratios, _, merits = self._rate(x)
-        return log_ratios - np.log(self._ratio * kept(merits, self._scale, self._ratio))
+        return log_ratios - np.log(self._ratio * _kept(merits, self._scale, self._ratio))
 
     def draw(self, size: int, rng: np.random.Generator, free: np.random.Generator) -> Block:
         parts = [(x, *self._rate(x)) for x in self._candidates(size * self._ratio, rng)]
         x, log_ratios, expected, merits = map(np.concatenate, zip(*parts, strict=True))
-        rows, chances, _ = select(merits, expected, self._ratio, rng)
+        rows, chances = select(merits, expected, self._ratio, rng)
         return Block(x[rows].astype(float), log_ratios[rows] - np.log(self._ratio * chances[rows]))
 
 
 def select(
     merits: FloatArray, expected: FloatArray, ratio: int, rng: np.random.Generator
-) -> tuple[Indices, FloatArray, float]:
-    """One row in ``ratio``, shuffled; every row's chance; and the factor from merit to chance."""
+) -> tuple[Indices, FloatArray]:
+    """One row in ``ratio``, shuffled; and every row's chance to be among them."""
     size, scale = len(merits) // ratio, _scale(merits, ratio)
-    chances = kept(merits, scale, ratio)
+    chances = _kept(merits, scale, ratio)
     chances *= size / chances.sum()
     # Systematic sampling, in the order of the expected terms, leaves little of their scatter.
     order, marks = np.argsort(expected / chances), np.arange(size) + rng.random()
     rows = order[np.searchsorted(np.cumsum(chances[order])[:-1], marks)]
-    return rng.permutation(rows), chances, scale
+    return rng.permutation(rows), chances
 
 
-def kept(merits: FloatArray, scale: float, ratio: int) -> FloatArray:
-    """The chance of each point to be evaluated."""
+def _kept(merits: FloatArray, scale: float, ratio: int) -> FloatArray:
     return np.minimum(scale * merits + BLIND / ratio, 1)
 
 
@@ -163,5 +162,5 @@ def _scale(merits: FloatArray, ratio: int) -> float:
     """The factor with which one point in ``ratio`` is kept, although no chance can exceed 1."""
     scale = (1 - BLIND) / ratio / (merits.mean() + 1e-100)
     for _ in range(SCALING_STEPS):
-        scale *= (1 - BLIND) / max(ratio * kept(merits, scale, ratio).mean() - BLIND, BLIND)
+        scale *= (1 - BLIND) / max(ratio * _kept(merits, scale, ratio).mean() - BLIND, BLIND)
     return float(scale)

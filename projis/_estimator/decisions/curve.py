@@ -60,8 +60,8 @@ def of(tail: Tail, thresholds: FloatArray | None, above: bool, is_opposite: bool
         shown = tail.scores[is_usable & (tail.log_probabilities <= np.log(1 / 2))]
         shown = shown if len(shown) else tail.scores[is_usable]
         # Nothing that is supported exceeds the highest of them.
-        ends = (shown[-1], shown[min(1, len(shown) - 1)]) if len(shown) else (0, 0)
-        thresholds = np.sort(sign * np.linspace(*ends, THRESHOLDS))
+        first, last = (shown[-1], shown[min(1, len(shown) - 1)]) if len(shown) else (0, 0)
+        thresholds = np.sort(sign * np.linspace(first, last, THRESHOLDS))
     value, error = tail.at(sign * thresholds, is_strict=sign > 0)
     low, high = (
         value * np.exp(-HALF_WIDTH * error),

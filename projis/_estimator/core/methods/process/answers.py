@@ -9,7 +9,7 @@ from scipy import stats
 from projis._checks import FloatArray
 from projis._estimator.blocks import MOST_ERROR, Average
 from projis._estimator.core.final import BATCH, binomial
-from projis._estimator.core.methods.process import correction, doubts
+from projis._estimator.core.methods.process import doubts
 from projis._estimator.core.methods.process.boundary import Boundary
 from projis._estimator.core.methods.process.correction import Correction
 from projis._estimator.core.methods.process.integral import Integral
@@ -116,7 +116,7 @@ def corrected(
     model.announce("correcting the surrogate")
     while (left := budget - model.calls) and not (precise and len(terms) and precise(judge()[0])):
         wanted = min(left, most, max(len(terms) // 2, 1) if precise else left)
-        parts = [sampler.choose(rng) for _ in range(-(-wanted // correction.CALLS))]
+        parts = [sampler.choose(rng) for _ in range(-(-wanted // sampler.size))]
         x, weights, shares = (
             np.concatenate([getattr(part, name) for part in parts])[:left]
             for name in ("x", "weights", "shares")

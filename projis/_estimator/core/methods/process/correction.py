@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from projis._checks import FloatArray, Mask
+from projis._checks import FloatArray
 from projis._estimator.core import screening
 from projis._estimator.core.methods.process.surrogate import Surrogate
 from projis._estimator.core.proposals.base import Proposal
 
-#: Calls are chosen this many at a time, each from among so many free points.
-CALLS, OVERSAMPLING = 128, 32
+#: Calls are chosen from this many free points at a time. They are one in so many of those: while
+#: the budget is at most the last number, and else.
+FREE, OVERSAMPLING, LEAST_OVERSAMPLING, FEW = 4096, 32, 8, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,6 @@ class Chosen:
     shares: FloatArray
     #: The variance of a term, if the surrogate's own view of its errors is right.
     variance: float
-    #: The factor of the chances of being chosen.
-    scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,31 +38,24 @@ class Correction:
     surrogate: Surrogate
     proposal: Proposal
     probability: float
+    budget: int
 
-    def _rate(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """Weights; shares; the expected squares of their errors; and the merits of a call."""
-        prediction = self.surrogate.predict(x)
+    @property
+    def size(self) -> int:
+        """How many calls are chosen at a time."""
+        return FREE // (OVERSAMPLING if self.budget <= FEW else LEAST_OVERSAMPLING)
+
+    def choose(self, rng: np.random.Generator) -> Chosen:
+        """The next ``size`` points."""
+        prediction = self.surrogate.predict(x := self.proposal.block(FREE, rng))
         weights, shares = np.exp(self.proposal.log_ratio(x)) / self.probability, prediction.share
-        believed, feared = (
+        # The expected square of each error: as the process has it, and with heavier tails.
+        squares, feared = (
             chances * (1 - shares) ** 2 + (1 - chances) * shares**2
             for chances in (special.ndtr(prediction.mean / prediction.sd), prediction.chance)
         )
         merits = np.minimum(weights, screening.HEAVIEST) * np.sqrt(feared + 1e-12)
-        return weights, shares, believed, merits
-
-    def choose(self, rng: np.random.Generator) -> Chosen:
-        """The next ``CALLS`` points."""
-        x = self.proposal.block(CALLS * OVERSAMPLING, rng)
-        weights, shares, squares, merits = self._rate(x)
-        rows, chances, scale = screening.select(merits, shares, OVERSAMPLING, rng)
-        variance = np.mean(weights**2 * squares / (OVERSAMPLING * chances))
-        weights = weights / (OVERSAMPLING * chances)
-        return Chosen(x[rows], weights[rows], shares[rows], float(variance), scale)
-
-    def variance_seen(
-        self, x: FloatArray, inside: Mask, log_weights: FloatArray, scale: float
-    ) -> float:
-        """The variance of a term, as weighted points that the surrogate has not seen show it."""
-        weights, shares, _, merits = self._rate(x)
-        weights /= OVERSAMPLING * screening.kept(merits, scale, OVERSAMPLING)
-        return float(np.exp(log_weights) / self.probability @ (weights * (inside - shares) ** 2))
+        rows, chances = screening.select(merits, shares, ratio := FREE // self.size, rng)
+        variance = np.mean(weights**2 * squares / (ratio * chances))
+        weights = weights / (ratio * chances)
+        return Chosen(x[rows], weights[rows], shares[rows], float(variance))

@@ -13,15 +13,13 @@ from projis._estimator.core.plan import FEW_INPUTS
 #: An output is a staircase if no more than this share of its values are different.
 DISTINCT = 0.5
 #: It jumps at the threshold if, on one side, the nearest output is further from it than this
-#: share of the distance of the tenth nearest, or so. By chance that happens once in 500 times.
-GAP, NEIGHBOURS = 1 / 2, 10
+#: share of the distance of the one that has this rank. By chance that happens once in 30,000 times.
+GAP, NEIGHBOURS = 1 / 2, 16
 #: The boundary must have been tried this many times before a gap means anything. Nor does it
 #: below the second number as a relative error, since the surrogate then has no need to close it.
 TRIED, PRECISE = 40, 0.005
-#: A scout is in other units if it lies this many times further beyond the threshold than the
-#: plain points lie short of it. So is any point that lies the second number of times further than
-#: the next.
-OTHER_UNITS, SKIPPED = 30, 300
+#: An output is in other units if it lies this many times further into the event than the next.
+SKIPPED = 300
 #: An interval needs so many points for each input.
 POINTS_PER_INPUT = 4
 #: It is not believed if the errors were this many times as large as predicted, or if a
@@ -54,14 +52,13 @@ def unsuitable(stages: ProcessStages, scouts: Scouts) -> Iterator[str]:
         yield "The output takes only a few values, as a verdict does, so it cannot be interpolated."
         return
     inside, distances = event.inside(data.y), abs(data.y - event.threshold)
-    is_tried = len(stages.errors) >= TRIED and min(inside.sum(), (~inside).sum()) >= NEIGHBOURS
+    is_tried = len(stages.errors) >= TRIED
     is_exact = stages.boundary.relative_error < PRECISE
     if is_tried and not is_exact and (_has_gap(distances[inside]) or _has_gap(distances[~inside])):
         yield "The output seems to jump at the threshold, and a Gaussian process cannot jump."
     # A fast-growing output fills the decades on its way. One in other units skips them.
-    shortfall = np.nanmedian(abs(stages.model.evaluations.plain.y - event.threshold))
-    depths = np.sort(np.r_[shortfall, distances[inside & np.isfinite(distances)].clip(shortfall)])
-    is_huge = abs(scouts.surprises.y - event.threshold) > OTHER_UNITS * shortfall
+    depths = np.sort(np.r_[stages.gap, distances[inside & np.isfinite(distances)].clip(stages.gap)])
+    is_huge = scouts.are_in_other_units(scouts.surprises)
     in_other_units = is_huge.any() or (depths[1:] > SKIPPED * depths[:-1]).any()
     is_beyond_it = scouts.has_found and np.abs(stages.errors).max(initial=0) > GROSS
     if (in_other_units and not stages.model.system) or is_beyond_it:

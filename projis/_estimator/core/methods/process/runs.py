@@ -1,8 +1,7 @@
-"""The two ways in: with a surrogate from the first call, or after the sampling methods' stages."""
+"""The whole algorithm of the chapter: learn, scout, and then answer, correct or hand over."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,18 +10,14 @@ from scipy.stats import qmc
 from projis._checks import FloatArray
 from projis._estimator.blocks import Average
 from projis._estimator.core.evaluations import Batch
-from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.methods.process import answers, doubts
 from projis._estimator.core.methods.process.correction import Correction
 from projis._estimator.core.methods.process.integral import Integral
-from projis._estimator.core.methods.process.scouting import Scouts
+from projis._estimator.core.methods.process.scouting import SCOUTS, Scouts
 from projis._estimator.core.methods.process.stages import EXACT, ProcessStages
 from projis._estimator.core.methods.process.summaries import summarise
 from projis._estimator.core.plan import Plan
-from projis._estimator.core.proposals.base import Blend, Proposal
-from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.summary import Summary
-from projis._estimator.core.target import Event
 
 #: The first design has this many plain points, or the second number if enough are known. Then
 #: come n plus the third number, with this standard deviation.
@@ -33,27 +28,12 @@ MOST_CALLS = 400
 LEARNING, LEAST_CORRECTION = 300, 100
 #: It ends sooner if the surrogate is as good as exact, after so many rounds of scouts.
 SCOUTED = 4
-#: After the sampling methods, one point in this many is held out to judge the surrogate by. It
-#: takes over if it promises this share of their variance, and then chooses so many more points.
-HOLD_OUT, CLEARLY_LESS, REFINING = 3, 0.5, 100
-#: The share that their proposal keeps in the correction, since it may cover more.
-THEIR_SHARE = 0.3
-#: It serves the free points too, if it is better and agrees to so many standard errors.
-AGREEMENT = 3
-#: Their relative variance for each point if they have no proposal: about that of subset simulation.
-UNAIDED = 50.0
-#: Even points and a control variate leave about this share of the variance that they predict.
-SORTED = 0.25
+#: The sampling methods are expected to reach this relative variance for each call, if they have
+#: the second number of calls. With fewer, they learn less and do far worse.
+RIVAL, RIVAL_CALLS = 1.5, 8000
 
 Precise = Callable[[Average], bool]
 Answer = tuple[Average, Summary]
-
-
-class Rival(NamedTuple):
-    """The sampling methods' proposal, and the relative variance per call that they predict."""
-
-    proposal: Proposal | None
-    variance: float
 
 
 def _design(size: int, n: int, rng: np.random.Generator) -> FloatArray:
@@ -75,7 +55,10 @@ def by_surrogate(
     if len(model.evaluations.known) <= PLAIN + n + WIDE:
         stages.add(model.evaluate_any(WIDTH * _design(n + WIDE, n, stages.rng(3)), far=True))
     may_correct = plan.method == "auto" and budget >= LEARNING + LEAST_CORRECTION
-    end, scouts = LEARNING if may_correct else min(budget, max(MOST_CALLS, 2 * n)), Scouts(stages)
+    # With calls to spare, the scouts are as many as the sampling methods would send.
+    is_ample = may_correct and plan.budget >= LEARNING + LEAST_CORRECTION and not plan.rtol
+    scouts = Scouts(stages, plan.scouts(0) // 2) if is_ample else Scouts(stages)
+    end = LEARNING + 2 * (scouts.first - SCOUTS) if may_correct else min(budget, MOST_CALLS)
 
     def checked(answer: Answer) -> Answer:
         undone = doubts.unexplored(scouts) if answer[1].found["method"] == "surrogate" else ()
@@ -106,7 +89,8 @@ def by_surrogate(
             break
         searcher.evaluate(x if may_correct else x[: max(end - model.calls, 1)])
     if may_correct and error < np.inf and budget - model.calls >= LEAST_CORRECTION // 2:
-        return checked(_correct(stages, stages.proposal(), None, budget, rtol, precise))
+        better = _correct(stages, plan, budget, rtol, precise)
+        return checked(better) if better else stages.data
     return checked(_alone(stages, rtol))
 
 
@@ -118,84 +102,28 @@ def _alone(stages: ProcessStages, rtol: float | None) -> Answer:
     return answers.on_its_own(stages, integral), summarise(stages, integral, proposal, "surrogate")
 
 
-def after_sampling(
-    model: LimitState,
-    event: Event,
-    rival: Rival,
-    plan: Plan,
-    budget: int,
-    rtol: float | None,
-    precise: Precise,
-    rng: np.random.Generator,
-) -> Answer | None:
-    """The corrected estimate. None, at no cost in calls, unless it promises to beat the rival."""
-    theirs = rival.proposal
-    evaluations, stages = model.evaluations, ProcessStages(model, event, int(rng.integers(2**63)))
-    if np.isnan(evaluations.y).any() or doubts.is_staircase(evaluations.y):
-        return None
-    held = np.arange(len(evaluations)) % HOLD_OUT == 0
-    stages.offer(Batch.join(evaluations[~held], evaluations.known))
-    if stages.is_flat:
-        return None
-    stages.refit()
-    if not stages.has_arrived:
-        return None
-    own = stages.proposal()
-    sampler, pilots = _prepare(stages, own, theirs)
-    if not sampler.probability:
-        return None
-    trial, log_weights = sampler.choose(stages.rng(9)), evaluations.own_log_weights[held]
-    inside, log_weights = stages.event.inside(evaluations.y[held]), log_weights + np.log(HOLD_OUT)
-    seen = sampler.variance_seen(evaluations.x[held], inside, log_weights, trial.scale)
-    free = min(pilot.relative_variance for pilot in pilots) * (plan.budget - model.calls)
-    promise = max(trial.variance, seen) + free / answers.most_free(plan.budget)
-    bar = min(pilots[1].relative_variance, SORTED * rival.variance) if theirs else UNAIDED
-    if promise > CLEARLY_LESS * bar:
-        return None
-    end = min(model.calls + REFINING, plan.budget - LEAST_CORRECTION)
-    while model.calls < end and stages.boundary.relative_error > EXACT:
-        stages.evaluate(stages.next_points()[: end - model.calls])
-        stages.refit()
-    own = stages.proposal() if event.tail else own
-    return _correct(stages, own, theirs, budget, rtol, precise)
-
-
-def _prepare(
-    stages: ProcessStages, own: Proposal, theirs: Proposal | None
-) -> tuple[Correction, list[Integral]]:
-    """The sampler of the correction, and a first integral with each proposal."""
-    proposals = [own, theirs] if theirs else [own]
-    pilots = [Integral.of(stages.surrogate, g, np.inf, 0, stages.rng(10)) for g in proposals]
-    shares = np.array([1 - THEIR_SHARE, THEIR_SHARE][: len(proposals)])
-    return Correction(stages.surrogate, Blend(tuple(proposals), shares), pilots[0].value), pilots
-
-
 def _correct(
-    stages: ProcessStages,
-    own: Projected,
-    theirs: Proposal | None,
-    budget: int,
-    rtol: float | None,
-    precise: Precise,
-) -> Answer:
-    model, (sampler, pilots) = stages.model, _prepare(stages, own, theirs)
-    sampler = replace(sampler, probability=sampler.probability or np.exp(stages.log_probability))
-    first = sampler.choose(stages.rng(6))
-    if not model.evaluator.unmatched and model.evaluator.has_other(first.x[: budget - model.calls]):
+    stages: ProcessStages, plan: Plan, budget: int, rtol: float | None, precise: Precise
+) -> Answer | None:
+    """None, at no cost in calls, if the sampling methods promise to do better."""
+    model, proposal, calls = stages.model, stages.proposal(), plan.budget - stages.model.calls
+    pilot = Integral.of(stages.surrogate, proposal, np.inf, 0, stages.rng(10))
+    unit = pilot.value or np.exp(stages.log_probability)
+    sampler = Correction(stages.surrogate, proposal, unit, plan.budget)
+    first, doubt = sampler.choose(stages.rng(6)), stages.boundary.relative_error
+    # The relative variance for each call: of the better of two answers, and of the free points.
+    variance = min(first.variance, calls * doubt**2)
+    variance += pilot.relative_variance * calls / answers.most_free(plan.budget)
+    if variance > RIVAL * max(RIVAL_CALLS / max(calls, 1), 1) ** 2 and plan.may_sample(calls):
+        return None
+    if model.evaluator.has_other(first.x[: budget - model.calls]):
         # The checkpoint went on with other points. They cannot be averaged, but they can teach.
         stages.offer(model.take_stored(budget))
         stages.refit()
         return _alone(stages, rtol)
-    # The first proposal covers the surrogate's event for sure. The other must be seen to.
-    best = min(range(len(pilots)), key=lambda i: pilots[i].relative_variance)
-    gap, noise = (
-        abs(pilots[best].value - pilots[0].value),
-        np.hypot(pilots[best].stderr, pilots[0].stderr),
-    )
-    proposal = theirs if theirs and best and gap < AGREEMENT * noise else own
-    error = min(np.sqrt(first.variance / (budget - model.calls)), stages.boundary.relative_error)
+    error = min(np.sqrt(first.variance / (budget - model.calls)), doubt)
     integral = answers.integrate(stages, proposal, error, budget, rtol)
     enough = precise if rtol else None
     average, is_unbiased = answers.corrected(stages, sampler, integral, budget, enough)
     method = "importance sampling" if is_unbiased else "surrogate"
-    return average, summarise(stages, integral, own, method)
+    return average, summarise(stages, integral, proposal, method)

@@ -33,6 +33,9 @@ WIDTH = 1.5
 UNKNOWN_INDEX, MOST_INDEX = 4.0, 8.0
 #: A failure is a surprise if it was predicted to be safe by so many standard deviations.
 SURPRISING = 3.0
+#: A scout is in other units if it lies this many times further beyond the threshold than the
+#: plain points lie short of it.
+OTHER_UNITS = 30
 #: An error of this many standard deviations shows that the surrogate was sure and wrong.
 GROSS = 10
 #: The step of a finite difference; and the points along the gradient, as distances beyond the
@@ -43,7 +46,9 @@ STEP, LADDER = 0.05, np.array([-0.75, 0.25, 1.25, 2.5])
 class Scouts:
     """``surprises`` holds those that failed against the prediction."""
 
-    def __init__(self, stages: ProcessStages) -> None:
+    def __init__(self, stages: ProcessStages, first: int = SCOUTS) -> None:
+        #: The size of each of the first two rounds.
+        self.first = max(first, SCOUTS)
         self._stages, self.rounds, self._last = stages, 0, 0
         self.surprises = stages.data[:0]
         #: A surprise that is still to be followed; and its gradient's direction, once known.
@@ -86,7 +91,7 @@ class Scouts:
         In every other later round, they lie about as far out as the event, to find an island.
         """
         n, reach, rng = self._stages.model.inputs.dimension, self._reach(), self._stages.rng(2)
-        x = special.ndtri(sobol(SCOUTS // 2, n, rng))
+        x = special.ndtri(sobol((self.first if self.rounds < 2 else SCOUTS) // 2, n, rng))
         x = np.stack([x, -x], axis=1).reshape(-1, n)
         if self.rounds < 2 or self.rounds % 2:
             return reach * np.tanh(WIDTH * x)
@@ -123,6 +128,10 @@ class Scouts:
         failed = self._stages.event.inside(batch.y) & ~np.isnan(batch.y)
         return failed & (means < -SURPRISING * sds)
 
+    def are_in_other_units(self, batch: Batch) -> Mask:
+        """Which outputs lie so far into the event that they may be another margin's."""
+        return self._stages.event.excess(batch.y) > OTHER_UNITS * self._stages.gap
+
     def _take(self, scouts: Batch) -> None:
         stages, self.rounds = self._stages, self.rounds + 1
         if stages.is_flat:
@@ -130,6 +139,7 @@ class Scouts:
             return
         values, (_, means, sds) = stages.surrogate.compare(scouts)
         surprising, excesses = self._surprising(scouts), (values - means) / sds
+        surprising |= self.are_in_other_units(scouts) & np.isfinite(scouts.y) & (means < 0)
         self.surprises, leads = Batch.join(self.surprises, scouts[surprising]), surprising
         self.is_urgent = bool(surprising.any())
         is_idle = stages.boundary.relative_error < PRECISE and self._followed < MOST_IDLE
@@ -140,4 +150,5 @@ class Scouts:
             self._followed += 1
         # Far-out points would distort the fit where it matters, so they need a reason to enter.
         is_near = np.linalg.norm(scouts.x, axis=1) <= self._reach() + BEYOND
+        is_near &= np.cumsum(is_near) <= SCOUTS  # more would only slow it down
         stages.add(scouts[is_near | surprising | np.isnan(scouts.y)])

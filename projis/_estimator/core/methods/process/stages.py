@@ -83,6 +83,12 @@ class ProcessStages:
         return np.abs(self.errors[-max(RECENT, len(self.errors) // 2) :])
 
     @property
+    def gap(self) -> float:
+        """How far the plain points typically lie from the threshold."""
+        y = self.model.evaluations.plain.y
+        return float(np.median(abs(self.event.excess(y[~np.isnan(y)]))))
+
+    @property
     def is_tested(self) -> bool:
         """Whether there are enough errors to calibrate the surrogate on."""
         return len(self.errors) >= LEAST_ERRORS
