@@ -56,11 +56,10 @@ def _findings(
         event.above != is_opposite, is_opposite, sample.log_probability, error, is_surrogate,
         (sample, inputs), find_tail,
     )  # fmt: skip
-    notes = found.notes
-    if not is_opposite:
-        notes += tuple(_beyond_data(inputs, sample))
-        notes += (OTHER_REGIONS.format(share=sample.dominant.share),) * sample.has_other_regions
-    return findings, notes
+    if is_opposite:
+        return findings, found.notes
+    regions = (OTHER_REGIONS.format(share=sample.dominant.share),) * sample.has_other_regions
+    return findings, (*regions, *_beyond_data(inputs, sample), *found.notes)
 
 
 def _beyond_data(inputs: Inputs, sample: Sample | None) -> Iterator[str]:

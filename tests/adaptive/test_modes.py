@@ -53,10 +53,11 @@ def test_a_search_for_modes_resumes_like_any_other_step(tmp_path):
     assert again.to_json() == first.to_json() == run(system, 1000, 0).to_json()
 
 
-def test_a_fault_at_a_point_that_only_explores_stops_nothing():
+@pytest.mark.parametrize(("method", "edge"), [("sampling", 4.9), ("auto", 4.3)])
+def test_a_fault_at_a_point_that_only_explores_stops_nothing(method, edge):
     def model(x):
-        return np.where(abs(x[:, 5]) > 4.9, np.nan, x[:, 0])
+        return np.where(abs(x[:, 5]) > edge, np.nan, x[:, 0])
 
-    result = projis.probability(model, 10, above=3, budget=1000, rng=0)
+    result = projis.probability(model, 10, above=3, budget=1000, method=method, rng=0)
     assert result.reliable
     assert "only explore" in result.warnings[-1]

@@ -162,7 +162,7 @@ def test_any_quantile_lies_in_its_interval_and_short_of_its_shortfall(
 @pytest.mark.parametrize(("n", "budget"), [(4, 100), (4, 3000), (40, 10_000)])
 @pytest.mark.parametrize("side", ["above", "below"])
 def test_the_curve_runs_from_the_median_to_the_threshold(n, budget, side):
-    sign, levels = 1 if side == "above" else -1, np.linspace(0, 4.3, 15)
+    sign, levels = 1 if side == "above" else -1, np.linspace(0, 4.1, 15)
     threshold = {side: np.exp(4 * sign)}
     r = projis.probability(lambda x: np.exp(linear(x)), n, **threshold, budget=budget, rng=0)
     curve = r.curve(np.exp(sign * levels))

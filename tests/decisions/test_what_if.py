@@ -137,7 +137,7 @@ def test_of_several_regions_the_likeliest_is_given(way, system):
 
     r = projis.probability(model, 3, above=0, system=system, rng=0, **WAYS[way])
     assert list(r.design_point.values()) == pytest.approx([0, -3.7, 0], abs=0.06)
-    assert "more than one failure region" in r.warnings[-1]
+    assert "more than one failure region" in r.warnings[0]
 
 
 @pytest.mark.parametrize("df", [None, 5])

@@ -226,7 +226,7 @@ print(r.value)
         subprocess.run(script(tmp_path, body), cwd=tmp_path, capture_output=True) for _ in range(3)
     ]
     assert tries[0].returncode == -signal.SIGSEGV
-    assert float(tries[-1].stdout) == run(undefined, on_error="fail").value
+    assert float(tries[-1].stdout) == run(undefined, on_error="fail", method="auto").value
 
 
 @pytest.mark.parametrize("on_error", ["safe", "fail"])

@@ -28,7 +28,7 @@ def model(a, b):
 if sys.argv[2] == "full":
     resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000))
 inputs = {"a": stats.norm(), "b": stats.uniform()}
-options = dict(above=4, budget=500, rng=0, vectorized=False)
+options = dict(above=4, budget=500, rng=0, vectorized=False, method="sampling")
 projis.probability(model, inputs, checkpoint=sys.argv[1], **options)
 """
 

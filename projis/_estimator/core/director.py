@@ -70,7 +70,7 @@ def estimate(
 ) -> tuple[Average, Summary]:
     """The average, and what else was found. ``known`` are points and their rows of outputs."""
     if isinstance(target, Event) and plan.begins_with_surrogate(evaluator.has_gradient):
-        first = process.first_points(plan.n, len(known[0]) if known else 0, rng)
+        first = process.first_points(plan, len(known[0]) if known else 0, rng)
         model = LimitState(evaluator, first, system, known)
         if plan.budget >= CHECKED:
             model.check_contract(plan.budget - 2 * len(first) - plan.n)

@@ -25,6 +25,9 @@ CONFIRMED = 12
 SETTLED = 3
 #: The points that are asked last, when a difference does not come back.
 WITNESSES = 8
+#: Three points out of fewer than these often hold the extreme of their batch, or have its mean.
+#: So they are then repeated in parts.
+FEW_POINTS = 64
 #: The calls that a diagnosis can take for each confirmation, and in all.
 CALLS_TO_CONFIRM = 9
 MOST_CALLS = 3 + CALLS_TO_CONFIRM * CONFIRMED
@@ -86,7 +89,9 @@ def examine(
     if not len(points := telling(y)):
         return None
     confirmed = min((most_calls - len(points)) // CALLS_TO_CONFIRM, CONFIRMED)
-    trial, outputs = _Trial(again, y, "batch" if vectorized else "state", confirmed), again(points)
+    trial = _Trial(again, y, "batch" if vectorized else "state", confirmed)
+    parts = np.split(points, [2]) if len(y) < FEW_POINTS else [points]
+    outputs = np.concatenate([again(part) for part in parts])
     if not (changed := trial.differ(points, outputs, y[points])).any():
         return None
     first = int(np.argmax(changed))
@@ -144,10 +149,15 @@ class _Trial:
 
     def _ask_witnesses(self, points: Indices) -> Breach:
         """The first output was a rare accident, unless most points have changed for good."""
-        outputs = self.again(points)
+
+        def ask() -> FloatArray:
+            parts = points[:, None] if len(self.y) < FEW_POINTS else [points]
+            return np.concatenate([self.again(part) for part in parts])
+
+        outputs = ask()
         if self.differ(points, outputs, self.y[points]).mean() < 3 / 4:
             return "noise"
         for _ in range(SETTLED):
-            if self.differ(points, outputs, self.again(points)).any():
+            if self.differ(points, outputs, ask()).any():
                 return "noise"
         return self.company

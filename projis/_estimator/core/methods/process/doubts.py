@@ -43,12 +43,22 @@ def is_staircase(y: FloatArray) -> bool:
     return len(np.unique(y)) <= DISTINCT * len(y)
 
 
+def _has_sudden_mode(stages: ProcessStages) -> bool:
+    """Whether an output of a system stands still at most points, and passes at some others."""
+    if (system := stages.model.system) is None:
+        return False
+    outputs = stages.data.outputs
+    passes = system.moved(stages.event.threshold).passes(outputs)
+    is_still = (outputs == np.sort(outputs, axis=0)[len(outputs) // 2]).mean(axis=0) > DISTINCT
+    return bool((is_still & passes.any(axis=0) & ~passes.all(axis=0)).any())
+
+
 def unsuitable(stages: ProcessStages, scouts: Scouts) -> Iterator[str]:
     """What more points in the fit would not mend."""
     event, data, evaluator = stages.event, stages.data, stages.model.evaluator
     if evaluator.noise:
         yield "A surrogate leaves out the model's noise."
-    if stages.is_flat or is_staircase(data.y):
+    if stages.is_flat or is_staircase(data.y) or _has_sudden_mode(stages):
         yield "The output takes only a few values, as a verdict does, so it cannot be interpolated."
         return
     inside, distances = event.inside(data.y), abs(data.y - event.threshold)

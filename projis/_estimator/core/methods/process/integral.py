@@ -17,6 +17,8 @@ from projis._estimator.core.splitting import MOST_LEVELS
 
 #: The points from which the proposal is first fitted.
 PARTICLES = 1200
+#: Their moves, at a level on the way and at the last. In more dimensions they need more.
+MOVES, MORE_MOVES, FEW_INPUTS = (2, 4), (6, 18), 10
 #: The say of those points, beside the weighted ones that follow.
 TRUST = 0.3
 #: The size of a block, the least number of them, and how many are kept for the result.
@@ -25,7 +27,8 @@ BLOCK, LEAST_BLOCKS, KEPT_BLOCKS = 2048, 8, 16
 
 def proposal_for(surrogate: Surrogate, failed: FloatArray, rng: np.random.Generator) -> Projected:
     """A projected mixture that covers wherever the event is possible."""
-    x, _ = particles.find(surrogate, failed, PARTICLES, MOST_LEVELS, rng)
+    moves = MOVES if failed.shape[1] <= FEW_INPUTS else MORE_MOVES
+    x, _ = particles.find(surrogate, failed, PARTICLES, moves, MOST_LEVELS, rng)
     frame = informative(x)
 
     def log_optimal(coordinates: FloatArray) -> FloatArray:

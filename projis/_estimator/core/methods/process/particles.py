@@ -6,8 +6,6 @@ from projis._checks import FloatArray
 from projis._estimator.core.methods.process.surrogate import Surrogate
 from projis._estimator.core.splitting import FIRST_STEP, split, walk
 
-#: The moves of the splitting, at a level on the way and at the last.
-MOVES = 2, 4
 #: Further chains start from so many failures that it has no point near, this many from each.
 LEADS, CHAINS, LEAD_MOVES = 4, 16, 12
 #: They are kept if they end no further out than this share of the others.
@@ -19,7 +17,12 @@ def _units(x: FloatArray) -> FloatArray:
 
 
 def find(
-    surrogate: Surrogate, failed: FloatArray, size: int, levels: int, rng: np.random.Generator
+    surrogate: Surrogate,
+    failed: FloatArray,
+    size: int,
+    moves: tuple[int, int],
+    levels: int,
+    rng: np.random.Generator,
 ) -> tuple[FloatArray, float]:
     """The points, and about the logarithm of the region's probability.
 
@@ -27,7 +30,7 @@ def find(
     So chains also start from the evaluated points that ``failed``.
     """
     plain = rng.standard_normal((size, failed.shape[1]))
-    x, log_probability = split(surrogate.possible, plain, MOVES, rng, levels)
+    x, log_probability = split(surrogate.possible, plain, moves, rng, levels)
     if not len(failed):
         return x, log_probability
     directions, leads = _units(failed), []

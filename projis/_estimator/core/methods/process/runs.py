@@ -19,9 +19,9 @@ from projis._estimator.core.methods.process.summaries import summarise
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.summary import Summary
 
-#: The first design has this many plain points, or the second number if enough are known. Then
-#: come n plus the third number, with this standard deviation.
-PLAIN, FEW_PLAIN, WIDE, WIDTH = 8, 4, 4, 2.0
+#: The first design has this many plain points, fewer if enough are known, and more if calls
+#: are ample. Then come n plus so many, with this standard deviation.
+PLAIN, FEW_PLAIN, MANY_PLAIN, WIDE, WIDTH = 8, 4, 16, 4, 2.0
 #: Without a correction to follow, learning ends after this many calls.
 MOST_CALLS = 400
 #: With one, it takes this many, and leaves at least the second number.
@@ -29,8 +29,8 @@ LEARNING, LEAST_CORRECTION = 300, 100
 #: It ends sooner if the surrogate is as good as exact, after so many rounds of scouts.
 SCOUTED = 4
 #: The sampling methods are expected to reach this relative variance for each call, if they have
-#: the second number of calls. With fewer, they learn less and do far worse.
-RIVAL, RIVAL_CALLS = 1.5, 8000
+#: the second number of calls: for one output, and for a system. With fewer, they do far worse.
+RIVAL, SYSTEM_RIVAL = (1.5, 8000), (0.5, 2000)
 
 Precise = Callable[[Average], bool]
 Answer = tuple[Average, Summary]
@@ -40,9 +40,15 @@ def _design(size: int, n: int, rng: np.random.Generator) -> FloatArray:
     return special.ndtri(qmc.LatinHypercube(n, rng=rng.integers(2**63)).random(size))
 
 
-def first_points(n: int, known: int, rng: np.random.Generator) -> FloatArray:
+def _is_ample(plan: Plan) -> bool:
+    """Whether there are calls to spare for testing the model, as the sampling methods do."""
+    return plan.method == "auto" and plan.budget >= LEARNING + LEAST_CORRECTION and not plan.rtol
+
+
+def first_points(plan: Plan, known: int, rng: np.random.Generator) -> FloatArray:
     """Points that each follow f."""
-    return _design(FEW_PLAIN if known > PLAIN + n + WIDE else PLAIN, n, rng)
+    size = FEW_PLAIN if known > PLAIN + plan.n + WIDE else PLAIN
+    return _design(MANY_PLAIN if _is_ample(plan) else size, plan.n, rng)
 
 
 def by_surrogate(
@@ -55,9 +61,7 @@ def by_surrogate(
     if len(model.evaluations.known) <= PLAIN + n + WIDE:
         stages.add(model.evaluate_any(WIDTH * _design(n + WIDE, n, stages.rng(3)), far=True))
     may_correct = plan.method == "auto" and budget >= LEARNING + LEAST_CORRECTION
-    # With calls to spare, the scouts are as many as the sampling methods would send.
-    is_ample = may_correct and plan.budget >= LEARNING + LEAST_CORRECTION and not plan.rtol
-    scouts = Scouts(stages, plan.scouts(0) // 2) if is_ample else Scouts(stages)
+    scouts = Scouts(stages, plan.scouts(0) // 2) if _is_ample(plan) else Scouts(stages)
     end = LEARNING + 2 * (scouts.first - SCOUTS) if may_correct else min(budget, MOST_CALLS)
 
     def checked(answer: Answer) -> Answer:
@@ -79,7 +83,10 @@ def by_surrogate(
         has_faults = model.evaluator.tolerant and len(stages.faulty)
         is_unsuited = flaws or has_faults or (is_done and error == np.inf)
         if is_unsuited and is_free and plan.may_sample(budget - model.calls):
-            return stages.data
+            # The failures of a hidden mode would mislead the next surrogate too.
+            return stages.data[
+                ~(stages.event.inside(stages.data.y) & (doubts.SECOND_MODE in flaws))
+            ]
         is_ready = rtol and error < rtol and scouts.rounds and not (flaws or scouts.lead)
         if is_ready and not any(doubts.premature(stages, error)):
             answer = checked(_alone(stages, rtol))
@@ -111,18 +118,20 @@ def _correct(
     unit = pilot.value or np.exp(stages.log_probability)
     sampler = Correction(stages.surrogate, proposal, unit, plan.budget)
     first, doubt = sampler.choose(stages.rng(6)), stages.boundary.relative_error
-    # The relative variance for each call: of the better of two answers, and of the free points.
-    variance = min(first.variance, calls * doubt**2)
-    variance += pilot.relative_variance * calls / answers.most_free(plan.budget)
-    if variance > RIVAL * max(RIVAL_CALLS / max(calls, 1), 1) ** 2 and plan.may_sample(calls):
-        return None
+    error = min(np.sqrt(first.variance / (budget - model.calls)), doubt)
+    integral = answers.integrate(stages, proposal, error, budget, rtol)
+    if plan.may_sample(calls) and not model.evaluator.has_stored(first.x):
+        # The relative variance for each call: of the better of two answers, and of the free points.
+        variance = min(first.variance, calls * doubt**2)
+        variance += integral.relative_variance * calls / answers.most_free(plan.budget)
+        theirs, needed = SYSTEM_RIVAL if model.system else RIVAL
+        if variance > theirs * max(needed / calls, 1) ** 2:
+            return None
     if model.evaluator.has_other(first.x[: budget - model.calls]):
         # The checkpoint went on with other points. They cannot be averaged, but they can teach.
         stages.offer(model.take_stored(budget))
         stages.refit()
         return _alone(stages, rtol)
-    error = min(np.sqrt(first.variance / (budget - model.calls)), doubt)
-    integral = answers.integrate(stages, proposal, error, budget, rtol)
     enough = precise if rtol else None
     average, is_unbiased = answers.corrected(stages, sampler, integral, budget, enough)
     method = "importance sampling" if is_unbiased else "surrogate"

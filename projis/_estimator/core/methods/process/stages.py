@@ -20,8 +20,8 @@ from projis._estimator.core.target import Event
 
 #: A batch has at least this many points, and else one for so many in the fit.
 LEAST_BATCH, BATCH_PARTS = 4, 10
-#: The free points that find the boundary.
-PARTICLES = 400
+#: The free points that find the boundary, and their moves at a level on the way and at the last.
+PARTICLES, MOVES = 400, (2, 4)
 #: They first climb this many levels at most, and so many more each time that is too few.
 FIRST_LEVELS, MORE_LEVELS = 9, 3
 #: Of many free evaluations, this many enter the fit at first. It grows by this factor, up to the
@@ -146,7 +146,7 @@ class ProcessStages:
             self._aim(quantile(lambda x: raw(x)[0], plain, self.event.tail, AIMING_MOVES, rng))
         levels = MOST_LEVELS if len(self.failed) else self._levels
         x, self.log_probability = particles.find(
-            self.surrogate, self.failed, PARTICLES, levels, rng
+            self.surrogate, self.failed, PARTICLES, MOVES, levels, rng
         )
         prediction = self.surrogate.predict(x)
         self.has_arrived = bool(prediction.is_possible.all())
