@@ -42,6 +42,7 @@ def tails(name, thresholds, seed):
     curve = r.curve(thresholds)
     # The true probability beyond the quantile, from the slope of the curve near the threshold.
     step = (field.threshold - thresholds[-1]) / 5
+    step = step if r.curve(field.threshold + step).supported else -step
     slope = np.log(r.curve(field.threshold + step).value / r.value) / step
     blur = 2 * field.relative_error / abs(slope)
     covered = abs(q.value - field.threshold) <= np.hypot(np.ptp(q.interval) / 2, blur)

@@ -88,14 +88,10 @@ def report(runs):
             rows.append({"model": name} | peers[name] | cells)
         save(f"few-{group}", rows)
     rows = []
-    for label, names, efforts in [
-        *((f"with {budget:,} calls", SMALL, [budget]) for budget in BUDGETS),
-        ("of those, held out", HELD_OUT, BUDGETS),
-        (f"with rtol={LOOSE}", SMALL, [LOOSE]),
-    ]:
-        cells = {name: [one for e in efforts for one in runs[name, e]] for name in names}
-        smooth = [one for name in names if SMALL[name].is_smooth for one in cells[name]]
-        rows.append(honesty(label, [one for cell in cells.values() for one in cell], smooth))
+    for effort in *BUDGETS, LOOSE:
+        label = f"with rtol={effort}" if effort < 1 else f"with {effort:,} calls"
+        smooth = [one for name in SMALL if SMALL[name].is_smooth for one in runs[name, effort]]
+        rows.append(honesty(label, [one for name in SMALL for one in runs[name, effort]], smooth))
     save("few-honesty", rows)
     rows = []
     for name, field in SMALL.items():
@@ -130,7 +126,8 @@ if __name__ == "__main__":
         for name in SMALL
         for budget in BUDGETS
     }
-    counts |= {(name, HARD_BUDGET): RUNS for name in HARD}
+    counts |= {(name, BUDGETS[-1]): OTHER_RUNS for name in SMALL}  # these take longest
+    counts |= {(name, budget): RUNS for name in HARD for budget in (HARD_BUDGET, BUDGETS[-1])}
     jobs = [(*cell, FIRST_SEED + seed) for cell, count in counts.items() for seed in range(count)]
     results = defaultdict(list)
     for (name, effort, _), one in zip(jobs, in_parallel(run, jobs), strict=True):

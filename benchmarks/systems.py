@@ -10,7 +10,7 @@ from projis._estimator.core.plan import least_for_surrogate
 from tests.series_systems import HELD_OUT, TUNING
 
 #: Tuning used seeds below this one.
-FIRST_SEED, RUNS = 1000, 15
+FIRST_SEED, RUNS = 1000, 10
 BUDGETS = (100, 1000, 10_000)
 SYSTEMS = TUNING | HELD_OUT
 warnings.simplefilter("ignore", projis.ReliabilityWarning)
