@@ -1,5 +1,6 @@
-"""Accuracy and honesty of ``projis.probability`` on the field models, with default settings.
+"""Accuracy and honesty of ``projis.probability`` on the field models.
 
+It runs the sampling methods, which are the default above 20 inputs. ``few`` measures the others.
 The peers' errors are read from the table that ``field_peers`` made.
 """
 
@@ -30,7 +31,8 @@ class Run(NamedTuple):
 def run(name, form, seed):
     field = MODELS[name]
     model, system = (field.outputs, field.needed) if form == ALL else (field.one_output, None)
-    result = projis.probability(model, field.inputs, above=field.threshold, system=system, rng=seed)
+    options = {"above": field.threshold, "system": system, "method": "sampling", "rng": seed}
+    result = projis.probability(model, field.inputs, **options)
     truth, (low, high) = field.value, result.interval
     error = np.hypot(result.stderr, field.relative_error * truth)
     return Run(

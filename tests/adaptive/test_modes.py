@@ -17,9 +17,11 @@ def run(system, budget, seed, **options):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_no_system_is_reliable_and_wrong(name):
+def test_the_search_leaves_no_system_reliable_and_wrong(name):
+    model, inputs = SYSTEMS[name].model, SYSTEMS[name].inputs
     for seed, budget in enumerate([1000, 1000, 3000]):
-        result = run(SYSTEMS[name], budget, seed)
+        options = {"below": 0, "budget": budget, "method": "sampling", "rng": seed}
+        result = projis.probability(model, inputs, **options)
         assert result.calls <= budget
         assert not result.reliable or abs(result.value - SYSTEMS[name].value) < 5 * result.stderr
 
@@ -53,11 +55,11 @@ def test_a_search_for_modes_resumes_like_any_other_step(tmp_path):
     assert again.to_json() == first.to_json() == run(system, 1000, 0).to_json()
 
 
-@pytest.mark.parametrize(("method", "edge"), [("sampling", 4.9), ("auto", 4.3)])
-def test_a_fault_at_a_point_that_only_explores_stops_nothing(method, edge):
+@pytest.mark.parametrize(("method", "threshold"), [("sampling", 3), ("auto", 4)])
+def test_a_fault_at_a_point_that_only_explores_stops_nothing(method, threshold):
     def model(x):
-        return np.where(abs(x[:, 5]) > edge, np.nan, x[:, 0])
+        return np.where(abs(x[:, 5]) > 4.9, np.nan, x[:, 0])
 
-    result = projis.probability(model, 10, above=3, budget=1000, method=method, rng=0)
+    result = projis.probability(model, 10, above=threshold, budget=1000, method=method, rng=0)
     assert result.reliable
     assert "only explore" in result.warnings[-1]

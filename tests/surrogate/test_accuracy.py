@@ -29,7 +29,7 @@ def test_a_hundred_calls_suffice(name):
     result, ratio = field(name)
     assert (result.method, result.calls, result.reliable) == ("surrogate", 100, True)
     assert ratio == pytest.approx(1, abs=0.03)
-    assert "Gaussian process" in result.warnings[0]
+    assert "Gaussian process" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(("name", "budget"), [("bridge", 300), ("secondary", 1000)])
