@@ -16,6 +16,8 @@ HEAVY_TAIL, HEAVY_UNBOUNDED_TAIL = 0.4, 0.25
 UNEVEN = 0.25
 #: An interval needs this many effective points, and no larger relative standard error.
 LEAST_EFFECTIVE, MOST_ERROR = 40, 0.25
+#: A larger relative error says no more than this one, and widens no interval further.
+WIDEST = 50
 
 
 def block_size(calls: int) -> int:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from projis._checks import FloatArray
-from projis._estimator.blocks import Average
+from projis._estimator.blocks import WIDEST, Average
 from projis._estimator.core import faults
 from projis._estimator.core.contest import Contest
 from projis._estimator.core.evaluations import Batch, Evaluations
@@ -52,8 +52,6 @@ RIDGE_LIMIT, CONTEST_LIMIT, LEAST_LIMIT = 5, 20, 10
 #: An event's weights are bounded. With this many effective points, its intervals cover no worse
 #: when the largest weights look heavy-tailed.
 PLENTY = 60
-#: A larger relative error says no more than this one.
-MOST_ERROR = 50
 #: Below this budget, no call is spared to test the model's contract.
 CHECKED = 50
 
@@ -95,7 +93,7 @@ def estimate(
 def _concluded(average: Average, summary: Summary, target: Target) -> tuple[Average, Summary]:
     size = max(abs(average.mean), np.finfo(float).tiny)
     summary.log_size = float(average.log_scale + np.log(size))
-    summary.relative_error = float(min(average.stderr, MOST_ERROR * size) / size)
+    summary.relative_error = float(min(average.stderr, WIDEST * size) / size)
     return _shifted(average, target), summary
 
 

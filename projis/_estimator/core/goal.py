@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.ranks import index_scores
 from projis._estimator.core.target import Event, Target
+from projis._estimator.ranks import index_scores
 
 #: Each level leaves this share of the last stage above it, and at least this many points.
 ELITE, LEAST_ELITE = 0.08, 6

@@ -15,7 +15,7 @@ from projis._estimator.core.learned import Fit, Predictor
 from projis._estimator.core.proposals.base import Block, Proposal, Sampler
 from projis._estimator.core.proposals.frame import Frame
 from projis._estimator.core.proposals.halfspace import HalfSpace
-from projis._estimator.core.ranks import edge_of
+from projis._estimator.ranks import edge_of
 
 #: The noises that are tried, in units of the values' spread; and the edges, in units of the noise.
 NOISES, EDGES = np.geomspace(3e-3, 3, 32), np.linspace(-1.5, 1.5, 11)

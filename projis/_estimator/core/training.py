@@ -7,8 +7,8 @@ from projis._estimator.core.evaluations import Evaluations
 from projis._estimator.core.goal import Goal
 from projis._estimator.core.learned import Outputs, Training
 from projis._estimator.core.limit_state import LimitState
-from projis._estimator.core.ranks import HOLD_OUT, index_scores, rank_error
 from projis._estimator.core.target import Event
+from projis._estimator.ranks import HOLD_OUT, index_scores, rank_error
 
 #: The gradient of a system is taken at this many of the highest points of a stage.
 GRADIENTS = 4

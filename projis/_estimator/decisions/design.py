@@ -13,6 +13,7 @@ from projis._checks import FloatArray, PointFunction
 from projis._estimator.decisions.numbers import ByInput, Uncertain
 from projis._estimator.decisions.sample import Sample, Surface
 from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.ranks import edge_of, match
 
 #: The search goes no further than this along any axis, and ends at this change in β²/2.
 REACH, TOLERANCE = 3.0, 1e-6
@@ -130,15 +131,12 @@ def _polynomial(
         coefficients = linalg.cho_solve(factor, targets @ design)
         return float(np.linalg.norm(targets - design @ coefficients)), coefficients
 
-    def matched(values: FloatArray) -> FloatArray:
-        return np.sort(values)[np.argsort(np.lexsort((values, scores)))]
-
-    largest, starts = abs(scores).max(), [matched(along)]
+    largest, starts = abs(scores).max(), [match(scores, along)]
     starts += [scores / largest] if 0 < largest < np.inf else []
     coefficients, plain = min(map(solve, starts), key=lambda pair: pair[0])[1], features(x)
     for _ in range(CYCLES):
-        coefficients = solve(matched(plain @ coefficients))[1]
-    edge = np.quantile(plain @ coefficients, 1 - inside.mean())
+        coefficients = solve(match(scores, plain @ coefficients))[1]
+    edge = edge_of(inside, plain @ coefficients)
     return lambda u: features(u) @ coefficients - edge
 
 

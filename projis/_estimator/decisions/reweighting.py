@@ -7,7 +7,14 @@ import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.blocks import HEAVY_TAIL, LEAST_EFFECTIVE, UNEVEN, Average, pareto_shape
+from projis._estimator.blocks import (
+    HEAVY_TAIL,
+    LEAST_EFFECTIVE,
+    UNEVEN,
+    WIDEST,
+    Average,
+    pareto_shape,
+)
 from projis._estimator.decisions.numbers import HALF_WIDTH
 from projis._estimator.decisions.sample import Sample
 from projis._estimator.inputs.inputs import Inputs
@@ -22,8 +29,6 @@ PLAIN, OUTSIDE = 4000, 0.02
 #: The hits must also reach as far as the new probability does: the outermost of them along an
 #: input may hold no more than this share of it.
 OUTERMOST, EDGE_SHARE = 5, 0.1
-#: The relative error from which an interval grows no wider.
-WIDEST = 50
 
 
 def _log_density(inputs: Inputs, x: FloatArray) -> FloatArray:

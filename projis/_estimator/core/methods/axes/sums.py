@@ -14,7 +14,7 @@ from projis._estimator.core.learned import Fit, Training
 from projis._estimator.core.proposals.base import Blend, Proposal
 from projis._estimator.core.proposals.frame import Frame
 from projis._estimator.core.proposals.tilts import in_batches
-from projis._estimator.core.ranks import match, nearness
+from projis._estimator.ranks import match, nearness
 from projis.weights import Weights
 
 #: Each axis is cut into cells of this width, out to this distance. The outermost have no end.

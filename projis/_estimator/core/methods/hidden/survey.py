@@ -19,8 +19,8 @@ from projis._estimator.core.methods.hidden.descent import CONVERGED, STEP, Desce
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.proposals import halfspace
 from projis._estimator.core.proposals.halfspace import HalfSpace
-from projis._estimator.core.ranks import match
 from projis._estimator.core.target import Event, Target
+from projis._estimator.ranks import match
 from projis.weights import Weights
 
 #: Plain points see the modes of an event that is more likely than this.

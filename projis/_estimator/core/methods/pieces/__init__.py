@@ -18,7 +18,7 @@ from projis._estimator.core.proposals.tilts import (
     in_batches,
     tilt,
 )
-from projis._estimator.core.ranks import edge_of, match, nearness
+from projis._estimator.ranks import edge_of, match, nearness
 
 PIECES = 24
 #: The maximum is softened over about this distance, in reliability indices.

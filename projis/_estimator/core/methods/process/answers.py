@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from projis._checks import FloatArray
-from projis._estimator.blocks import MOST_ERROR, Average
+from projis._estimator.blocks import MOST_ERROR, WIDEST, Average
 from projis._estimator.core.final import BATCH, binomial
 from projis._estimator.core.methods.process import doubts
 from projis._estimator.core.methods.process.boundary import Boundary
@@ -25,8 +25,6 @@ MOST_FREE, FREE_PER_CALL = 2**17, 16
 #: A standard error is itself uncertain, like one with so many degrees of freedom: that of the
 #: surrogate, and that of an unbiased correction.
 FREEDOM, UNBIASED_FREEDOM = 8, 20
-#: The interval of a surrogate that knows nothing spans no more than e to this power each way.
-WIDEST = 50
 #: An unbiased answer is preferred if its error is at most this many times as large.
 UNBIASED = 1.25
 #: A correction that would take away the whole estimate leaves this share, and is in doubt.

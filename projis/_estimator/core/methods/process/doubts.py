@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from projis._checks import FloatArray
+from projis._estimator.blocks import MOST_ERROR
 from projis._estimator.core.methods.process.scouting import GROSS, Scouts
 from projis._estimator.core.methods.process.stages import ProcessStages
 from projis._estimator.core.methods.process.surrogate import POSSIBLE
@@ -25,8 +26,6 @@ POINTS_PER_INPUT = 4
 #: It is not believed if the errors were this many times as large as predicted, or if a
 #: recent one was the second number of times as large as even that allows.
 MOST_INFLATION, MOST_RECENT = 5.0, 15
-#: Nor if the relative error exceeds this.
-MOST_ERROR = 0.25
 SECOND_MODE = (
     "Far-out points failed in a way that nothing nearer foretold, as a second failure mode does. "
     'If the output is the least of several margins, return them all, and pass system="any".'
@@ -38,7 +37,7 @@ def _has_gap(distances: FloatArray) -> bool:
     return len(nearest) == NEIGHBOURS and bool(nearest[0] >= GAP * nearest[-1])
 
 
-def is_staircase(y: FloatArray) -> bool:
+def _is_staircase(y: FloatArray) -> bool:
     """Whether most of these outputs are tied."""
     return len(np.unique(y)) <= DISTINCT * len(y)
 
@@ -58,7 +57,7 @@ def unsuitable(stages: ProcessStages, scouts: Scouts) -> Iterator[str]:
     event, data, evaluator = stages.event, stages.data, stages.model.evaluator
     if evaluator.noise:
         yield "A surrogate leaves out the model's noise."
-    if stages.is_flat or is_staircase(data.y) or _has_sudden_mode(stages):
+    if stages.is_flat or _is_staircase(data.y) or _has_sudden_mode(stages):
         yield "The output takes only a few values, as a verdict does, so it cannot be interpolated."
         return
     inside, distances = event.inside(data.y), abs(data.y - event.threshold)

@@ -11,7 +11,7 @@ from scipy import linalg
 from projis._checks import FloatArray
 from projis._estimator.core.learned import Fit, Training
 from projis._estimator.core.proposals.tilts import Tilts, in_batches, tilt_part_way
-from projis._estimator.core.ranks import edge_of, match, nearness
+from projis._estimator.ranks import edge_of, match, nearness
 
 #: The points needed for each coefficient; and the most coefficients, those of 100 inputs.
 POINTS_PER_TERM, MOST_TERMS = 1.15, 5151

@@ -6,7 +6,7 @@ import numpy as np
 
 from projis._checks import FloatArray, Mask
 from projis._estimator.core.methods.ridge.regression import Regression, Ridge, project
-from projis._estimator.core.ranks import HOLD_OUT, match
+from projis._estimator.ranks import HOLD_OUT, match
 
 MOST_DIRECTIONS = 20
 #: Up to this dimension every direction is kept, so that no region can hide across them.

@@ -10,7 +10,7 @@ from projis._checks import FloatArray
 from projis._estimator.core.methods.ridge.regression import Regression, Ridge, radii
 from projis._estimator.core.methods.ridge.search import Search, orthonormal
 from projis._estimator.core.proposals.frame import Frame
-from projis._estimator.core.ranks import match, nearness, normal_scores
+from projis._estimator.ranks import match, nearness, normal_scores
 
 #: A direction is one of the forced ones if their squared cosine exceeds this.
 FORCED = 0.1
