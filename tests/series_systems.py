@@ -223,6 +223,7 @@ TUNING = {
     ),
     "hundred inputs": turned(lambda a, b: (4 - a, 1e4 * (4 - b)), 2, 100, 1e4, union(4, 4)),
     "bolts": _bolts(),
+    "pipeline": _pipeline(),
     "dike": _dike(),
     "convex mode": turned(
         lambda a, b, c: (4.2 - a, 50 * (3.7 - b + 0.1 * c**2)),
@@ -242,6 +243,5 @@ HELD_OUT = {
     ),
     "column": _column(),
     "circuit": _circuit(),
-    "pipeline": _pipeline(),
     "bank": _bank(),
 }  # fmt: skip

@@ -16,6 +16,8 @@ from projis.densities import Mixture
 STEP = 0.02
 #: A discrete input is a staircase, whose slope shows only in a stride of this length each way.
 STRIDE = 2.0
+#: Its steps are counted at so many free points, within 1 each way.
+STAIR_POINTS = 41
 #: A descent has converged when the gradient turns by less than this many radians.
 CONVERGED, MOST_STEPS = 0.12, 4
 #: A boundary is flat if the gradient turned by less than this in the whole descent.
@@ -121,7 +123,19 @@ class Descent:
         back = DEPTH + cell * np.arange(1, GRID + 1) / (GRID + 1)
         inside = self.event.inside(self.model.explore(x - np.outer(back, direction)))
         depth = back[inside].max(initial=DEPTH) + cell / (GRID + 1) / 2
-        return HalfSpace(direction, float(x @ direction - depth))
+        return HalfSpace(direction, float(x @ direction - depth - self._stair(x, direction)))
+
+    def _stair(self, x: FloatArray, direction: FloatArray) -> float:
+        """How far the corners of a staircase may stand before the point where a line met it.
+
+        They hold most of its probability. The answer is one step of the discrete inputs.
+        """
+        inputs, steps = self.model.inputs, [0.0]
+        for i in inputs._discrete:
+            line = x + np.outer(np.linspace(-1, 1, STAIR_POINTS), np.arange(len(x)) == i)
+            values = len(np.unique(inputs._physical(line)[:, inputs._random[i]]))
+            steps.append(2 / values * abs(direction[i]))
+        return max(steps)
 
     def _step(self, x: FloatArray, direction: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """The next point and its direction: along ``direction``, or else nearer to that of ``x``.
