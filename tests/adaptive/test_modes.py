@@ -1,4 +1,4 @@
-"""Series systems whose margins are in different units. `make bench` runs them over 100 seeds."""
+"""Series systems whose margins are in different units. `make bench` runs more seeds."""
 
 import numpy as np
 import pytest
@@ -17,11 +17,10 @@ def run(system, budget, seed, **options):
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_the_search_leaves_no_system_reliable_and_wrong(name):
-    model, inputs = SYSTEMS[name].model, SYSTEMS[name].inputs
+@pytest.mark.parametrize("method", ["auto", "sampling"])
+def test_no_system_is_reliable_and_wrong(name, method):
     for seed, budget in enumerate([1000, 1000, 3000]):
-        options = {"below": 0, "budget": budget, "method": "sampling", "rng": seed}
-        result = projis.probability(model, inputs, **options)
+        result = run(SYSTEMS[name], budget, seed, method=method)
         assert result.calls <= budget
         assert not result.reliable or abs(result.value - SYSTEMS[name].value) < 5 * result.stderr
 
@@ -36,6 +35,14 @@ def test_stress_and_sag_get_the_right_answer_and_no_warning():
 def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget):
     results = [run(SYSTEMS[name], budget, seed) for seed in range(12)]
     assert not [r for r in results if r.reliable and SYSTEMS[name].value - r.value > 5 * r.stderr]
+
+
+@pytest.mark.parametrize("name", ["wall", "dike", "convex mode", "minor mode"])
+def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
+    results = [run(SYSTEMS[name], 100, seed) for seed in range(3)]
+    assert not [
+        r for r in results if r.reliable and abs(SYSTEMS[name].value - r.value) > 5 * r.stderr
+    ]
 
 
 def test_the_side_of_the_threshold_does_not_matter():

@@ -43,6 +43,16 @@ def test_rarity_costs_nothing(index):
     assert result.value == pytest.approx(tail(index), rel=0.01)
 
 
+def test_an_output_that_grows_fast_is_no_hidden_mode():
+    def amplified(x):
+        return 1 / np.maximum(5 - x.sum(axis=1) / 2, 1e-3)
+
+    for seed in range(3):
+        result = run(amplified, 4, above=1, budget=500, rng=seed)
+        assert len(result.levels) == 1  # so it did not change to sampling
+        assert result.value == pytest.approx(tail(4), rel=0.01)
+
+
 def test_the_intervals_cover():
     truth = stats.ncx2.sf(30, 4, 1)
     runs = [

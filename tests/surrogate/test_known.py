@@ -9,6 +9,8 @@ from scipy import stats
 
 import projis
 from benchmarks.models.small import SMALL
+from projis._estimator.core import director
+from projis._estimator.core.limit_state import LimitState
 
 DATA = Path(__file__).parents[1] / "data"
 INPUTS = {"R": stats.lognorm(0.1, scale=3), "k": 2.0, "S": stats.lognorm(0.2), "c": stats.uniform()}
@@ -88,6 +90,23 @@ def test_known_points_enter_no_average(system):
     options = {"above": 4, "system": system, "budget": 3000, "rng": 0}
     result = projis.probability(model, 30, known=(x, model(x)), **options)
     assert abs(result.value - 3 * stats.norm.sf(4)) < 4 * result.stderr < result.value / 2
+
+
+def test_sampling_gets_every_known_point_when_it_takes_over(monkeypatch):
+    x, starts = np.random.default_rng(0).normal(size=(3500, 4)), []
+
+    def start(*arguments):
+        starts.append(LimitState(*arguments))
+        return starts[-1]
+
+    def verdict(x):
+        return x.sum(axis=1) > 6
+
+    monkeypatch.setattr(director, "LimitState", start)
+    result = projis.probability(verdict, 4, above=0.5, known=(x, verdict(x)), budget=900, rng=0)
+    assert len(starts) == 2
+    assert len(starts[1].evaluations.known) > len(x)
+    assert abs(result.value - stats.norm.sf(3)) < 4 * result.stderr
 
 
 def test_an_expectation_takes_them_too():

@@ -98,7 +98,7 @@ def test_a_solver_that_gives_up_inside_the_event_does_no_harm():
         time.sleep(3600 * (margin(x) > 12))
         return np.nan if margin(x) > 1.1 * np.sinh(2) else margin(x)
 
-    result = run(model, vectorized=False, timeout=0.3, on_error="fail")
+    result = run(model, vectorized=False, timeout=0.3, on_error="fail", budget=150)
     assert result.reliable
     assert result.value == pytest.approx(TRUTH, rel=0.02)
     assert result.error_count

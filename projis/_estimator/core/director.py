@@ -10,7 +10,7 @@ from projis._checks import FloatArray
 from projis._estimator.blocks import WIDEST, Average
 from projis._estimator.core import faults
 from projis._estimator.core.contest import Contest
-from projis._estimator.core.evaluations import Batch, Evaluations
+from projis._estimator.core.evaluations import Evaluations
 from projis._estimator.core.final import by_importance
 from projis._estimator.core.goal import Goal
 from projis._estimator.core.learned import Learned, Method
@@ -76,12 +76,14 @@ def estimate(
         assert isinstance(event, Event)
         stages = ProcessStages(model, event, int(rng.integers(2**63)))
         found = process.by_surrogate(stages, plan, budget, rtol, partial(_is_precise, event, rtol))
-        if not isinstance(found, Batch):
+        if not isinstance(found, process.HandOver):
             return _concluded(*found, event)
         # The model does not suit a surrogate. Its points still teach the sampling methods.
-        known, spent = (found.x, found.outputs if system else found.y[:, None]), model.calls
+        points, spent = found.points, model.calls
+        known = points.x, points.outputs if system else points.y[:, None]
         planned = plan.budget if plan.may_sample(plan.budget - spent) else budget
         plan, budget = Plan.of(planned - spent, plan.n, plan.rtol), budget - spent
+        plan = replace(plan, expects_a_mode=found.has_hidden_mode)
     size = plan.first(evaluator.has_gradient and system is None)
     # 1. Start.
     model = LimitState(evaluator, rng.standard_normal((size, plan.n)), system, known)

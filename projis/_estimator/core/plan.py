@@ -51,6 +51,8 @@ class Plan:
     use_contest: bool = True
     #: "sampling" or "surrogate"; or "auto", for either or both.
     method: str = "sampling"
+    #: Whether a Gaussian process, before it handed over, met a mode that the output hides.
+    expects_a_mode: bool = False
 
     @classmethod
     def of(

@@ -149,15 +149,17 @@ def survey(
     end = min(model.calls + ALLOWANCE * plan.budget, (1 - RESERVE) * plan.budget) - plan.stage // 2
     descent = Descent(model, event, reach, int(end), rng)
     batch = model.evaluate(x, far=True)
-    return _Search(_judge(model, learned, ridge, batch), plan, batch, descent).run()
+    return _Search(_judge(model, learned, ridge, plan, batch), plan, batch, descent).run()
 
 
-def _judge(model: LimitState, learned: Learned, ridge: Learned | None, scouts: Batch) -> Learned:
+def _judge(
+    model: LimitState, learned: Learned, ridge: Learned | None, plan: Plan, scouts: Batch
+) -> Learned:
     """Whose surrogate may explain why a scout failed. One that is not sharp explains nothing.
 
     Far out, a flexible surrogate can explain anything. So a sharp ridge is asked in its place.
     Without one it is asked only if it sees every output, or if the scouts that fail are too
-    many to follow and in the same units.
+    many to follow and in the same units, and nothing earlier has met a hidden mode.
     """
     if not (learned.predictor and learned.predictor.is_flexible):
         return learned
@@ -168,7 +170,7 @@ def _judge(model: LimitState, learned: Learned, ridge: Learned | None, scouts: B
     large, hits = _jumps(evaluations, event, evaluations.y, 1), event.inside(evaluations.y)
     is_heavy = large.sum() > HEAVY * hits.sum()
     jumps = not is_heavy and in_other_units(evaluations, learned, scouts.x, scouts.y)
-    may_explain = model.system or not (jumps or _are_few(event, scouts.y))
+    may_explain = model.system or not (jumps or plan.expects_a_mode or _are_few(event, scouts.y))
     return learned if may_explain else replace(learned, is_sharp=False)
 
 

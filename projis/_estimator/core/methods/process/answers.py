@@ -13,7 +13,7 @@ from projis._estimator.core.methods.process import doubts
 from projis._estimator.core.methods.process.boundary import Boundary
 from projis._estimator.core.methods.process.correction import Correction
 from projis._estimator.core.methods.process.integral import Integral
-from projis._estimator.core.methods.process.stages import ProcessStages
+from projis._estimator.core.methods.process.stages import ProcessStages, Purpose
 from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.target import Event
 
@@ -42,13 +42,15 @@ def integrate(
     """The surrogate's probability, as precisely as a further relative error makes worthwhile."""
     finest = FINEST * np.sqrt(FINEST_BUDGET / max(budget, FINEST_BUDGET))
     wanted = FREE_SHARE * rtol / 2 if rtol else max(FREE_SHARE * other_error, finest)
-    return Integral.of(stages.surrogate, proposal, wanted, most_free(budget), stages.rng(4))
+    return Integral.of(
+        stages.surrogate, proposal, wanted, most_free(budget), stages.rng(Purpose.INTEGRAL)
+    )
 
 
 def _doubt(stages: ProcessStages, integral: Integral) -> float:
     """The relative error that comes from the surrogate's being unsure."""
     weights = np.exp(integral.log_ratios) / len(integral.x) / integral.value
-    surrogate, rng = stages.surrogate, stages.rng(5)
+    surrogate, rng = stages.surrogate, stages.rng(Purpose.DOUBT)
     return Boundary.of(surrogate, integral.x, integral.prediction, weights, rng).relative_error
 
 
@@ -94,7 +96,12 @@ def corrected(
 
     The second result says whether all of the correction was applied, so that it is unbiased.
     """
-    model, event, rng, unit = stages.model, stages.event, stages.rng(6), sampler.probability
+    model, event, rng, unit = (
+        stages.model,
+        stages.event,
+        stages.rng(Purpose.CORRECTION),
+        sampler.probability,
+    )
     terms: FloatArray = np.empty(0)
     variances: list[float] = []
     most = BATCH // (model.inputs.dimension + stages.data.outputs.shape[1])

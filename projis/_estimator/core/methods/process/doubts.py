@@ -6,6 +6,7 @@ import numpy as np
 
 from projis._checks import FloatArray
 from projis._estimator.blocks import MOST_ERROR
+from projis._estimator.core.methods.process.depths import Depths
 from projis._estimator.core.methods.process.scouting import GROSS, Scouts
 from projis._estimator.core.methods.process.stages import ProcessStages
 from projis._estimator.core.methods.process.surrogate import POSSIBLE
@@ -19,8 +20,6 @@ GAP, NEIGHBOURS = 1 / 2, 16
 #: The boundary must have been tried this many times before a gap means anything. Nor does it
 #: below the second number as a relative error, since the surrogate then has no need to close it.
 TRIED, PRECISE = 40, 0.005
-#: An output is in other units if it lies this many times further into the event than the next.
-SKIPPED = 300
 #: An interval needs so many points for each input.
 POINTS_PER_INPUT = 4
 #: It is not believed if the errors were this many times as large as predicted, or if a
@@ -52,7 +51,7 @@ def _has_sudden_mode(stages: ProcessStages) -> bool:
     return bool((is_still & passes.any(axis=0) & ~passes.all(axis=0)).any())
 
 
-def unsuitable(stages: ProcessStages, scouts: Scouts) -> Iterator[str]:
+def unsuitable(stages: ProcessStages, scouts: Scouts, depths: Depths) -> Iterator[str]:
     """What more points in the fit would not mend."""
     event, data, evaluator = stages.event, stages.data, stages.model.evaluator
     if evaluator.noise:
@@ -65,12 +64,8 @@ def unsuitable(stages: ProcessStages, scouts: Scouts) -> Iterator[str]:
     is_exact = stages.boundary.relative_error < PRECISE
     if is_tried and not is_exact and (_has_gap(distances[inside]) or _has_gap(distances[~inside])):
         yield "The output seems to jump at the threshold, and a Gaussian process cannot jump."
-    # A fast-growing output fills the decades on its way. One in other units skips them.
-    depths = np.sort(np.r_[stages.gap, distances[inside & np.isfinite(distances)].clip(stages.gap)])
-    is_huge = scouts.are_in_other_units(scouts.surprises)
-    in_other_units = is_huge.any() or (depths[1:] > SKIPPED * depths[:-1]).any()
     is_beyond_it = scouts.has_found and np.abs(stages.errors).max(initial=0) > GROSS
-    if (in_other_units and not stages.model.system) or is_beyond_it:
+    if is_beyond_it or depths.hide_a_mode():
         yield SECOND_MODE
     if evaluator.tolerant and len(stages.faulty):
         _, means, sds = stages.surrogate.predict(stages.faulty.x)

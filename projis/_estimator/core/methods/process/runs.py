@@ -1,7 +1,7 @@
 """The whole algorithm of the chapter: learn, scout, and then answer, correct or hand over."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -12,9 +12,10 @@ from projis._estimator.blocks import Average
 from projis._estimator.core.evaluations import Batch
 from projis._estimator.core.methods.process import answers, doubts
 from projis._estimator.core.methods.process.correction import Correction
+from projis._estimator.core.methods.process.depths import Depths
 from projis._estimator.core.methods.process.integral import Integral
 from projis._estimator.core.methods.process.scouting import SCOUTS, Scouts
-from projis._estimator.core.methods.process.stages import EXACT, ProcessStages
+from projis._estimator.core.methods.process.stages import EXACT, ProcessStages, Purpose
 from projis._estimator.core.methods.process.summaries import summarise
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.summary import Summary
@@ -36,6 +37,14 @@ Precise = Callable[[Average], bool]
 Answer = tuple[Average, Summary]
 
 
+@dataclass(frozen=True)
+class HandOver:
+    """What the sampling methods get: points to learn from, and word of a hidden mode."""
+
+    points: Batch
+    has_hidden_mode: bool
+
+
 def _design(size: int, n: int, rng: np.random.Generator) -> FloatArray:
     return special.ndtri(qmc.LatinHypercube(n, rng=rng.integers(2**63)).random(size))
 
@@ -53,15 +62,18 @@ def first_points(plan: Plan, known: int, rng: np.random.Generator) -> FloatArray
 
 def by_surrogate(
     stages: ProcessStages, plan: Plan, budget: int, rtol: float | None, precise: Precise
-) -> Answer | Batch:
-    """The estimate; or the evaluations, if sampling is affordable and suits the model better."""
+) -> Answer | HandOver:
+    """The estimate; or what was found, if sampling is affordable and suits the model better."""
     model, n = stages.model, plan.n
     stages.add(model.evaluations.plain)
     stages.offer(model.evaluations.known)
     if len(model.evaluations.known) <= PLAIN + n + WIDE:
-        stages.add(model.evaluate_any(WIDTH * _design(n + WIDE, n, stages.rng(3)), far=True))
+        stages.add(
+            model.evaluate_any(WIDTH * _design(n + WIDE, n, stages.rng(Purpose.DESIGN)), far=True)
+        )
     may_correct = plan.method == "auto" and budget >= LEARNING + LEAST_CORRECTION
     scouts = Scouts(stages, plan.scouts(0) // 2) if _is_ample(plan) else Scouts(stages)
+    depths = Depths(stages, scouts)
     end = LEARNING + 2 * (scouts.first - SCOUTS) if may_correct else min(budget, MOST_CALLS)
 
     def checked(answer: Answer) -> Answer:
@@ -71,7 +83,7 @@ def by_surrogate(
     while True:
         if not stages.is_flat:
             stages.refit()
-        flaws = tuple(doubts.unsuitable(stages, scouts))
+        flaws = tuple(doubts.unsuitable(stages, scouts, depths))
         error = stages.boundary.relative_error if stages.has_arrived else np.inf
         searcher = scouts if scouts.are_due else stages
         x = searcher.next_points()[: budget - model.calls]
@@ -83,10 +95,7 @@ def by_surrogate(
         has_faults = model.evaluator.tolerant and len(stages.faulty)
         is_unsuited = flaws or has_faults or (is_done and error == np.inf)
         if is_unsuited and is_free and plan.may_sample(budget - model.calls):
-            # The failures of a hidden mode would mislead the next surrogate too.
-            return stages.data[
-                ~(stages.event.inside(stages.data.y) & (doubts.SECOND_MODE in flaws))
-            ]
+            return _handed_over(stages, flaws)
         is_ready = rtol and error < rtol and scouts.rounds and not (flaws or scouts.lead)
         if is_ready and not any(doubts.premature(stages, error)):
             answer = checked(_alone(stages, rtol))
@@ -97,8 +106,14 @@ def by_surrogate(
         searcher.evaluate(x if may_correct else x[: max(end - model.calls, 1)])
     if may_correct and error < np.inf and budget - model.calls >= LEAST_CORRECTION // 2:
         better = _correct(stages, plan, budget, rtol, precise)
-        return checked(better) if better else stages.data
+        return checked(better) if better else _handed_over(stages, flaws)
     return checked(_alone(stages, rtol))
+
+
+def _handed_over(stages: ProcessStages, flaws: tuple[str, ...]) -> HandOver:
+    """All the sound points. But a hidden mode's failures would mislead the next surrogate too."""
+    points, has_mode = Batch.join(stages.data, stages.spare), doubts.SECOND_MODE in flaws
+    return HandOver(points[~(stages.event.inside(points.y) & has_mode)], has_mode)
 
 
 def _alone(stages: ProcessStages, rtol: float | None) -> Answer:
@@ -114,10 +129,10 @@ def _correct(
 ) -> Answer | None:
     """None, at no cost in calls, if the sampling methods promise to do better."""
     model, proposal, calls = stages.model, stages.proposal(), plan.budget - stages.model.calls
-    pilot = Integral.of(stages.surrogate, proposal, np.inf, 0, stages.rng(10))
+    pilot = Integral.of(stages.surrogate, proposal, np.inf, 0, stages.rng(Purpose.PILOT))
     unit = pilot.value or np.exp(stages.log_probability)
     sampler = Correction(stages.surrogate, proposal, unit, plan.budget)
-    first, doubt = sampler.choose(stages.rng(6)), stages.boundary.relative_error
+    first, doubt = sampler.choose(stages.rng(Purpose.CORRECTION)), stages.boundary.relative_error
     error = min(np.sqrt(first.variance / (budget - model.calls)), doubt)
     integral = answers.integrate(stages, proposal, error, budget, rtol)
     if plan.may_sample(calls) and not model.evaluator.has_stored(first.x):

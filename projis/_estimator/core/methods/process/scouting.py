@@ -12,7 +12,7 @@ from scipy import special
 from projis._checks import FloatArray, Mask
 from projis._estimator.blocks import sobol
 from projis._estimator.core.evaluations import Batch
-from projis._estimator.core.methods.process.stages import ProcessStages
+from projis._estimator.core.methods.process.stages import ProcessStages, Purpose
 from projis._estimator.core.proposals.halfspace import unit
 
 #: The scouts of one round.
@@ -44,13 +44,12 @@ STEP, LADDER = 0.05, np.array([-0.75, 0.25, 1.25, 2.5])
 
 
 class Scouts:
-    """``surprises`` holds those that failed against the prediction."""
+    """Their rounds, and the lead that they are following."""
 
     def __init__(self, stages: ProcessStages, first: int = SCOUTS) -> None:
         #: The size of each of the first two rounds.
         self.first = max(first, SCOUTS)
         self._stages, self.rounds, self._last = stages, 0, 0
-        self.surprises = stages.data[:0]
         #: A surprise that is still to be followed; and its gradient's direction, once known.
         self.lead: Batch | None = None
         self._way: FloatArray | None = None
@@ -90,7 +89,11 @@ class Scouts:
 
         In every other later round, they lie about as far out as the event, to find an island.
         """
-        n, reach, rng = self._stages.model.inputs.dimension, self._reach(), self._stages.rng(2)
+        n, reach, rng = (
+            self._stages.model.inputs.dimension,
+            self._reach(),
+            self._stages.rng(Purpose.SCOUTS),
+        )
         x = special.ndtri(sobol((self.first if self.rounds < 2 else SCOUTS) // 2, n, rng))
         x = np.stack([x, -x], axis=1).reshape(-1, n)
         if self.rounds < 2 or self.rounds % 2:
@@ -128,6 +131,10 @@ class Scouts:
         failed = self._stages.event.inside(batch.y) & ~np.isnan(batch.y)
         return failed & (means < -SURPRISING * sds)
 
+    def are_near(self, batch: Batch) -> Mask:
+        """Which points lie little further out than a region that could matter."""
+        return np.linalg.norm(batch.x, axis=1) <= self._reach() + BEYOND
+
     def are_in_other_units(self, batch: Batch) -> Mask:
         """Which outputs lie so far into the event that they may be another margin's."""
         return self._stages.event.excess(batch.y) > OTHER_UNITS * self._stages.gap
@@ -140,8 +147,7 @@ class Scouts:
         values, (_, means, sds) = stages.surrogate.compare(scouts)
         surprising, excesses = self._surprising(scouts), (values - means) / sds
         surprising |= self.are_in_other_units(scouts) & np.isfinite(scouts.y) & (means < 0)
-        self.surprises, leads = Batch.join(self.surprises, scouts[surprising]), surprising
-        self.is_urgent = bool(surprising.any())
+        self.is_urgent, leads = bool(surprising.any()), surprising
         is_idle = stages.boundary.relative_error < PRECISE and self._followed < MOST_IDLE
         if is_idle and not self.is_urgent:  # there are calls to spare for weaker hints
             leads = ((values > 0) & (means < 0)) | (excesses > GROSS)
@@ -149,6 +155,6 @@ class Scouts:
             self.lead = scouts[np.argmax(np.where(leads, excesses, -np.inf), keepdims=True)]
             self._followed += 1
         # Far-out points would distort the fit where it matters, so they need a reason to enter.
-        is_near = np.linalg.norm(scouts.x, axis=1) <= self._reach() + BEYOND
+        is_near = self.are_near(scouts)
         is_near &= np.cumsum(is_near) <= SCOUTS  # more would only slow it down
         stages.add(scouts[is_near | surprising | np.isnan(scouts.y)])

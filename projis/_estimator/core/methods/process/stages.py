@@ -1,6 +1,7 @@
 """Active learning: fit the surrogate, find its boundary, and evaluate where that is least sure."""
 
 from dataclasses import replace
+from enum import IntEnum, auto
 
 import numpy as np
 from scipy import spatial, special
@@ -46,6 +47,23 @@ AIMING_MOVES, AIMING_POINTS, STRIDE = 3, 16_384, 3.0
 EXACT = 5e-4
 
 
+class Purpose(IntEnum):
+    """Each use of random numbers has a stream of its own."""
+
+    KNOWN = auto()
+    BOUNDARY = auto()
+    SCOUTS = auto()
+    DESIGN = auto()
+    INTEGRAL = auto()
+    DOUBT = auto()
+    CORRECTION = auto()
+    SUMMARY = auto()
+    PROPOSAL = auto()
+    PILOT = auto()
+    CURVE = auto()
+    AIMING = auto()
+
+
 class ProcessStages:
     """Call ``offer`` with what is already known, and then ``refit`` and ``evaluate`` in turn."""
 
@@ -55,15 +73,15 @@ class ProcessStages:
     def __init__(self, model: LimitState, event: Event, seed: int) -> None:
         self.model, self.event, self._seed = model, event, seed
         self._coordinates, self._resting = Coordinates(model.inputs), set[int]()
-        #: The points in the fit; and those that went wrong.
-        self.data = self.faulty = model.evaluations.plain[:0]
+        #: The points in the fit; those that went wrong; and free ones that the fit did not take.
+        self.data = self.faulty = self.spare = model.evaluations.plain[:0]
         #: The errors at points near the boundary, each predicted before it entered the fit.
         self.errors: list[float] = []
         #: That of the region where the event is possible.
         self.log_probability = 0.0
         self.is_fitted, self.has_arrived, self._levels = False, False, FIRST_LEVELS
 
-    def rng(self, purpose: int) -> np.random.Generator:
+    def rng(self, purpose: Purpose) -> np.random.Generator:
         """Numbers that depend on the calls so far, and not on what else was computed from them."""
         return np.random.default_rng([self._seed, self.model.calls, purpose])
 
@@ -106,7 +124,8 @@ class ProcessStages:
 
     def offer(self, free: Batch) -> None:
         """Take the most telling of some evaluations that cost nothing."""
-        free = free[self.rng(0).permutation(len(free))[:MOST_OFFERED]]
+        free = free[self.rng(Purpose.KNOWN).permutation(len(free))]
+        free, unseen = free[:MOST_OFFERED], free[MOST_OFFERED:]
         distances = abs(free.y - self.event.threshold)
         # Half of the first lie nearest to the threshold, and the others are taken at random.
         distances[: FIRST_TAKEN // 2] = 0
@@ -126,6 +145,7 @@ class ProcessStages:
                 break
             order = np.argsort(-worth.astype(np.float32), kind="stable")
             size = min(int((GROWTH - 1) * len(self.data)), MOST_TAKEN - len(self.data))
+        self.spare = Batch.join(self.spare, free, unseen)
 
     def _fit(self) -> None:
         last, system = self.surrogate if self.is_fitted else None, self.model.system
@@ -136,10 +156,14 @@ class ProcessStages:
         inflation = max(round(float(inflation), 1), LEAST_INFLATION)
         self.surrogate, self.is_fitted = replace(fit, inflation=inflation), True
 
+    def fitted_to(self, data: Batch) -> Surrogate:
+        """A fresh surrogate of other points, which leaves this one as it is."""
+        return surrogate.fit(self._coordinates, data, self.event, self.model.system, None, set())
+
     def refit(self) -> None:
         """Fit the surrogate to the data, and find its boundary."""
         self._fit()
-        rng = self.rng(1)
+        rng = self.rng(Purpose.BOUNDARY)
         if self.event.tail:
             plain = rng.standard_normal((PARTICLES, self.model.inputs.dimension))
             raw = self.surrogate.raw
@@ -169,9 +193,9 @@ class ProcessStages:
 
     def proposal(self) -> Projected:
         """One that covers the event. For a quantile, its points also fix the threshold."""
-        proposal = proposal_for(self.surrogate, self.failed, self.rng(8))
+        proposal = proposal_for(self.surrogate, self.failed, self.rng(Purpose.PROPOSAL))
         if tail := self.event.tail:
-            x = proposal.block(AIMING_POINTS, self.rng(12))
+            x = proposal.block(AIMING_POINTS, self.rng(Purpose.AIMING))
             y = self.surrogate.raw(x)[0] * (1 if self.event.above else -1)
             log_weights = proposal.log_ratio(x) - np.log(len(x))
             if found := self.event.aimed(y, log_weights, min(ROOM * tail, 1), 1):

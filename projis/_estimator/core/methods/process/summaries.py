@@ -11,7 +11,7 @@ from projis._estimator.core.evaluations import Batch
 from projis._estimator.core.faults import FaultRate
 from projis._estimator.core.final import BATCH
 from projis._estimator.core.methods.process.integral import Integral
-from projis._estimator.core.methods.process.stages import ProcessStages
+from projis._estimator.core.methods.process.stages import ProcessStages, Purpose
 from projis._estimator.core.methods.process.surrogate import DECIDING
 from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.record import Record
@@ -34,7 +34,7 @@ def summarise(
     stages: ProcessStages, integral: Integral | None, proposal: Projected | None, method: str
 ) -> Summary:
     """What the free points say about the inputs and the modes."""
-    model, event, rng = stages.model, stages.event, stages.rng(7)
+    model, event, rng = stages.model, stages.event, stages.rng(Purpose.SUMMARY)
     summary = Summary(model.inputs, None, rng)
     summary.highest = float(event.scores(stages.data.y).max(initial=-np.inf))
     summary.found |= {"method": method, "levels": (event.threshold,)}
@@ -107,7 +107,7 @@ def _record(stages: ProcessStages, integral: Integral, proposal: Projected) -> R
     evaluated = np.sort(record.raw_scores(stages.data, stages.event, stages.model.system))
     reach = float(evaluated[-min(SUPPORTING, len(evaluated))])
     hits = Outcomes(scores[inside], log_ratios[inside], low[inside], high[inside], reach=reach)
-    x = (spanning := _drawn_back(proposal)).block(SPANNING, stages.rng(11))
+    x = (spanning := _drawn_back(proposal)).block(SPANNING, stages.rng(Purpose.CURVE))
     scores, low, high = surrogate.raw(x)
     rows, log_weights = scores < surrogate.level, spanning.log_ratio(x) - np.log(SPANNING)
     others = Outcomes(scores[rows], log_weights[rows], low[rows], high[rows])
