@@ -172,6 +172,20 @@ def test_the_curve_runs_from_the_median_to_the_threshold(n, budget, side):
     assert r.curve().plot().axes[0].get_yscale() == "log"
 
 
+@pytest.mark.filterwarnings("ignore:.* with gaps, and get NaN")
+def test_the_band_holds_between_the_points_too():
+    thresholds, options = np.linspace(0.1, 3.5, 200), {"budget": 500, "method": "sampling"}
+    curves = [
+        projis.probability(linear, 2, above=3.7, rng=seed, **options).curve(thresholds)
+        for seed in range(10)
+    ]
+    misses = np.array([abs(c.value - normal.sf(thresholds)) / c.stderr for c in curves])
+    misses = misses[~np.isnan(misses)]
+    assert len(misses) > 1800
+    assert np.mean(misses < 2) > 0.9
+    assert np.mean(misses > 4) < 0.002
+
+
 def test_the_curve_does_not_extrapolate():
     r = projis.probability(linear, 30, above=3, budget=2000, rng=0)
     with pytest.warns(projis.ReliabilityWarning, match="2 threshold.* beyond what the run"):

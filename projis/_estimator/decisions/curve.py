@@ -72,8 +72,10 @@ def of(tail: Tail, thresholds: FloatArray | None, above: bool, is_opposite: bool
         value, low, high = 1 - value, 1 - high, 1 - low
     if missing := int(np.isnan(value).sum()):
         ends = np.sort(sign * tail.scores[is_usable][[0, -1]]) if is_usable.any() else [np.nan] * 2
+        has_gaps = (np.isnan(value) & (ends[0] < thresholds) & (thresholds < ends[1])).any()
         notes = (
             f"{missing} threshold(s) lie beyond what the run's points support, which is from about "
-            f"{ends[0]:.4g} to {ends[1]:.4g}, and get NaN. Run again at the furthest threshold.",
+            f"{ends[0]:.4g} to {ends[1]:.4g}{' with gaps' if has_gaps else ''}, and get NaN. "
+            f"Run again {'with a larger budget' if has_gaps else 'at the furthest threshold'}.",
         )
     return Curve(thresholds, value, stderr, (low, high), "above" if above else "below", notes)

@@ -66,7 +66,10 @@ class Outcomes:
         weights = np.exp(np.minimum(self.log_weights - unit, 300))
         places = np.searchsorted(-score, -self.scores)
         labels, free = self.strata or (np.full(len(weights), -1), np.zeros(1))
-        total = np.zeros(len(score))
+        # A stratum with no point above the score shows no scatter, though some of it may lie
+        # there. So the weight of one more point, like the next below, is always in doubt.
+        each = np.bincount(places, weights**2, len(score)) / np.bincount(places, None, len(score))
+        total = np.r_[each[1:], 0][: len(score)]
         for label in np.unique(labels):
             mine = labels == label
             sums, squares = (
