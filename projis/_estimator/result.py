@@ -1,4 +1,4 @@
-"""The result that ``probability``, ``expectation`` and ``integrate`` return."""
+"""The result that ``probability``, ``quantile``, ``expectation`` and ``integrate`` return."""
 
 import html
 import json
@@ -37,6 +37,11 @@ class ReliabilityWarning(UserWarning):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
     """An estimate, its error, and what was learned on the way.
+
+    ``design_point``, ``alpha``, ``sensitivity``, ``curve`` and ``reweight`` need the result of
+    :func:`probability` or :func:`quantile`. Where they have no answer, they raise an error that
+    says why. It is both a ValueError and an AttributeError, so ``hasattr`` works on the first
+    three.
 
     Attributes
     ----------
