@@ -1,4 +1,4 @@
-"""Accuracy and honesty of the sampling methods over many seeds, beside OpenTURNS.
+"""Accuracy and honesty on test functions over many seeds, with default settings, beside OpenTURNS.
 
 Name the tables to make as arguments; with none, all are made.
 """
@@ -32,8 +32,7 @@ def ours(name, seed, budget=10_000, rotated=False):
             else None
         )
         model = (lambda x: event.model(x @ turn)) if rotated else event.model
-        options = {"above": event.threshold, "budget": budget, "method": "sampling"}
-        result = projis.probability(model, event.n, rng=seed, **options)
+        result = projis.probability(model, event.n, above=event.threshold, budget=budget, rng=seed)
         truth = event.value
     covered = result.interval[0] <= truth <= result.interval[1]
     far = abs(result.value - truth) > 5 * result.stderr

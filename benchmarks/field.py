@@ -1,6 +1,5 @@
-"""Accuracy and honesty of ``projis.probability`` on the field models.
+"""Accuracy and honesty of ``projis.probability`` on the field models, with default settings.
 
-It runs the sampling methods, which are the default above 20 inputs. ``few`` measures the others.
 The peers' errors are read from the table that ``field_peers`` made.
 """
 
@@ -31,8 +30,7 @@ class Run(NamedTuple):
 def run(name, form, seed):
     field = MODELS[name]
     model, system = (field.outputs, field.needed) if form == ALL else (field.one_output, None)
-    options = {"above": field.threshold, "system": system, "method": "sampling", "rng": seed}
-    result = projis.probability(model, field.inputs, **options)
+    result = projis.probability(model, field.inputs, above=field.threshold, system=system, rng=seed)
     truth, (low, high) = field.value, result.interval
     error = np.hypot(result.stderr, field.relative_error * truth)
     return Run(

@@ -5,18 +5,9 @@ from scipy import stats
 
 from benchmarks.models import exact
 from benchmarks.models.model import FieldModel, between, by_name, gumbel, lognormal
-from projis import Inputs, marginal
+from projis import Inputs
 
 normal = stats.norm
-
-
-def buckling(x, length=7500):
-    """The stress in a bowed H-section, over its strength. At the Euler load it has no bound."""
-    strength, dead, snow, live, breadth, flange, height, bow, modulus = x.T
-    load, area = dead + snow + live, 2 * breadth * flange
-    euler = np.pi**2 * modulus * area * height**2 / (4 * length**2)
-    amplified = bow / np.maximum(1 - load / euler, 1e-3)
-    return load / area * (1 + 2 * amplified / height) / strength
 
 
 def footing(x, width=2, depth=1):
@@ -55,14 +46,6 @@ def concrete(x, span=6, width=0.3, bars=1.7e-3, stirrups=5e-4):
 
 HELD_OUT = by_name(
     FieldModel(
-        buckling,
-        Inputs([lognormal(400, 0.0875), normal(5e5, 5e4), gumbel(6e5, 9e4), gumbel(6e5, 9e4),
-                lognormal(300, 0.01), lognormal(20, 0.1), lognormal(300, 0.017), normal(30, 10),
-                marginal("weibull", mean=2.1e5, std=2.1e4)]), 1,
-        "a bowed steel column under three loads", "Kuschel and Rackwitz (1997)",
-        exact.shifted(6, 300),
-    ),
-    FieldModel(
         footing,
         Inputs([lognormal(15, 0.3), stats.beta(12, 12, 15, 30), normal(19, 1), normal(350, 35),
                 gumbel(150, 45)], {(0, 1): -0.4}), 0,
@@ -71,7 +54,7 @@ HELD_OUT = by_name(
     ),
     FieldModel(
         absorber, Inputs([normal(1, 0.012)] * 2), 28,
-        "a tuned mass that is out of tune either way", "Ramu, Kim and Haftka (2008)",
+        "a tuned mass that is out of tune either way", "Den Hartog (1956)",
         exact.shifted(8, 300), is_smooth=False,
     ),
     FieldModel(

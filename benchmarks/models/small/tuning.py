@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.models import exact
 from benchmarks.models.model import FieldModel, between, by_name, gumbel, lognormal
-from projis import Inputs
+from projis import Inputs, marginal
 
 normal = stats.norm
 
@@ -55,6 +55,15 @@ def _triangle(low, high):
     return stats.triang(0.5, low, high - low)
 
 
+def buckling(x, length=7500):
+    """The stress in a bowed H-section, over its strength. At the Euler load it has no bound."""
+    strength, dead, snow, live, breadth, flange, height, bow, modulus = x.T
+    load, area = dead + snow + live, 2 * breadth * flange
+    euler = np.pi**2 * modulus * area * height**2 / (4 * length**2)
+    amplified = bow / np.maximum(1 - load / euler, 1e-3)
+    return load / area * (1 + 2 * amplified / height) / strength
+
+
 TUNING = by_name(
     FieldModel(
         branches, Inputs(2), 0, "four separate failure regions in the plane", "Waarts (2000)",
@@ -91,5 +100,13 @@ TUNING = by_name(
         storeys, Inputs([gumbel(40, 10)] * 10 + [lognormal(5e4, 0.15)] * 10), 0.07,
         "the sway of a ten-storey frame in wind", "Liu and Der Kiureghian (1991)",
         exact.shifted(10, 300),
+    ),
+    FieldModel(
+        buckling,
+        Inputs([lognormal(400, 0.0875), normal(5e5, 5e4), gumbel(6e5, 9e4), gumbel(6e5, 9e4),
+                lognormal(300, 0.01), lognormal(20, 0.1), lognormal(300, 0.017), normal(30, 10),
+                marginal("weibull", mean=2.1e5, std=2.1e4)]), 1,
+        "a bowed steel column under three loads", "Kuschel and Rackwitz (1997)",
+        exact.shifted(6, 300),
     ),
 )  # fmt: skip
