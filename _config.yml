@@ -50,7 +50,7 @@ sphinx:
     autodoc_member_order: bysource
     napoleon_use_param: false
     napoleon_use_rtype: false
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]  # which allows "a, b : type"
     nitpick_ignore_regex: [["py:(class|obj)", ".*"]]  # types in docstrings are prose
     suppress_warnings: [mystnb.unknown_mime_type]  # the numbers that tables emit for the tests
     nb_merge_streams: true

@@ -1,6 +1,7 @@
 """Covariances that differ from the identity in a few directions, and the best such one.
 
-See the chapter "Which directions?" for the theorems and algorithms.
+See the chapter "Which directions?" for the theorems and algorithms. Their numbers here are those of
+El Masri, Morio and Simatos.
 """
 
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ class Weights:
 
     @property
     def mean(self) -> float:
-        """The average weight: the importance sampling estimate."""
+        """The average weight, which is the importance sampling estimate."""
         return float(np.exp(self.log_mean))
 
     @property
@@ -53,7 +53,7 @@ class Weights:
 
     @property
     def effective_size(self) -> float:
-        """(Σw)² / Σw²: the number of points for equal weights, 1 after a collapse."""
+        """(Σw)² / Σw², which is the number of points for equal weights, and 1 after a collapse."""
         return float(1 / np.square(self.normalised).sum())
 
 

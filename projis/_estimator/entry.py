@@ -56,7 +56,7 @@ def probability(
         (points, n), or for named inputs a column for each as keyword arguments. With ``system``
         it returns an array with a row for each point, or a dict of such arrays or columns.
     inputs : int, list, dict or Inputs
-        That many standard normals; or SciPy distributions and constants.
+        That many standard normals; or distributions and constants, as :class:`Inputs` takes them.
     above, below : float, array_like or dict
         Give one: an output passes if ``output > above``, or ``output <= below``. A system may
         have a threshold for each output: an array, or a dict by name.

@@ -22,8 +22,8 @@ from projis._estimator.inputs.inputs import Inputs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The summary names this many inputs, and as many outputs.
-LEADING = 4
+#: The summary names this many inputs, and as many outputs. An input needs this importance.
+LEADING, LEAST_SHOWN = 4, 0.005
 
 
 class Unavailable(AttributeError, ValueError):
@@ -218,7 +218,8 @@ class Estimate:
             rows.append(("shortfall", self.shortfall._summary()[0][1]))
         rows += [("calls", f"{self.calls:,} ({self.method})")]
         rows += [("reliable", "yes" if self.reliable else "NO")]
-        if leading := list(self.importance.items())[:LEADING]:
+        first = list(self.importance.items())[:LEADING]
+        if leading := first[:1] + [pair for pair in first[1:] if pair[1] >= LEAST_SHOWN]:
             names = [name if isinstance(name, str) else f"x[{name}]" for name, _ in leading]
             shares = (
                 f"{name} {share:.0%}" for name, (_, share) in zip(names, leading, strict=True)

@@ -62,7 +62,7 @@ class Comparison:
     divergences : dict
         D′, for the Gaussian methods.
     ranks : ndarray
-        The k that Algorithm 2 chose from the sample covariance.
+        The k that ``choose_k`` chose from the sample covariance.
     """
 
     name: str

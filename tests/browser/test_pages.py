@@ -1,4 +1,5 @@
 import re
+from dataclasses import fields
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -6,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from bs4 import BeautifulSoup
 
+import projis
 from tools import pages
 
 FAULTS = Path(__file__).with_name("faults.js").read_text("utf-8")
@@ -63,6 +65,15 @@ def test_no_page_shows_a_python_warning(site):
     # A printed warning carries a path on the machine that built the book.
     articles = {name: pages.article(site, name).get_text() for name in pages.names()}
     assert not [name for name, text in articles.items() if re.search(r"\.py:\d+: ", text)]
+
+
+def test_the_api_page_names_every_field_of_a_result(site):
+    page = pages.article(site, "chapters/reference/api")
+    entry = page.find(id="projis.Estimate").parent
+    named = {name for bold in entry.select("strong") for name in bold.get_text().split(", ")}
+    assert {f.name for f in fields(projis.Estimate) if not f.name.startswith("_")} <= named
+    # A colon in a property's first line is taken for the end of its type.
+    assert "Type:" not in {term.get_text() for term in page.select("dt")}
 
 
 def test_the_menu_opens_on_a_phone(open_page):
