@@ -1,5 +1,7 @@
 """The parts of the Gaussian process, against finite differences and plain linear algebra."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import projis
-from projis._estimator.core.methods.process import regression
+from projis._estimator.core.methods.process import particles, regression
 from projis._estimator.core.methods.process.answers import weigh
 from projis._estimator.core.methods.process.coordinates import Coordinates
 from projis._estimator.core.methods.process.evidence import Evidence, Kernel
@@ -87,3 +89,16 @@ def test_physical_points_lead_back_to_their_normals(seed):
     assert INPUTS.transform(INPUTS._normals(x)) == pytest.approx(x, rel=1e-7)
     assert INPUTS._normals(x)[:, :2] == pytest.approx(u[:, :2], abs=1e-3)
     assert INPUTS._step_scores(u)[:, 2] == pytest.approx(INPUTS._normals(x)[:, 2])
+
+
+@given(st.integers(0, 2**32), st.integers(2, 6))
+def test_known_failures_lead_past_a_hill_that_lies_below_the_threshold(seed, n):
+    def possible(x):  # every slope near the origin leads to the hill, and the event is x[0] > 5
+        return np.maximum(-1 - np.linalg.norm(x, axis=1), 10 * (x[:, 0] - 5))
+
+    failed, rng = 5.5 * np.eye(1, n), np.random.default_rng(seed)
+    surrogate = SimpleNamespace(possible=possible)
+    x, log_probability = particles.find(surrogate, failed, 400, (2, 4), 40, rng)
+    assert len(x) >= 400
+    assert x[:, 0].min() >= 5
+    assert log_probability == pytest.approx(stats.norm.logsf(5), abs=3)

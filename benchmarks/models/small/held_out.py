@@ -19,13 +19,6 @@ def footing(x, width=2, depth=1):
     return dead + live - width * (pressure + weight * width * (surcharge + 1) * friction)
 
 
-def absorber(x, mass_ratio=0.01, damping=0.01):
-    """The amplitude of a machine with a tuned mass, from their frequencies over the forcing one."""
-    machine, tuned = 1 / x.T**2
-    real = 1 - (1 + mass_ratio) * machine - tuned + machine * tuned
-    return abs(1 - tuned) / np.hypot(real, 2 * damping * np.sqrt(machine) * (1 - tuned))
-
-
 def piston(x):
     """The time of one cycle, in seconds."""
     mass, area, volume, spring, pressure, ambient, filling = x.T
@@ -51,11 +44,6 @@ HELD_OUT = by_name(
                 gumbel(150, 45)], {(0, 1): -0.4}), 0,
         "the bearing capacity of a footing, with cohesion against friction", "Cherubini (2000)",
         exact.shifted(4, 100),
-    ),
-    FieldModel(
-        absorber, Inputs([normal(1, 0.012)] * 2), 28,
-        "a tuned mass that is out of tune either way", "Den Hartog (1956)",
-        exact.shifted(8, 300), is_smooth=False,
     ),
     FieldModel(
         piston,

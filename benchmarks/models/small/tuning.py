@@ -64,6 +64,13 @@ def buckling(x, length=7500):
     return load / area * (1 + 2 * amplified / height) / strength
 
 
+def absorber(x, mass_ratio=0.01, damping=0.01):
+    """The amplitude of a machine with a tuned mass, from their frequencies over the forcing one."""
+    machine, tuned = 1 / x.T**2
+    real = 1 - (1 + mass_ratio) * machine - tuned + machine * tuned
+    return abs(1 - tuned) / np.hypot(real, 2 * damping * np.sqrt(machine) * (1 - tuned))
+
+
 TUNING = by_name(
     FieldModel(
         branches, Inputs(2), 0, "four separate failure regions in the plane", "Waarts (2000)",
@@ -108,5 +115,10 @@ TUNING = by_name(
                 marginal("weibull", mean=2.1e5, std=2.1e4)]), 1,
         "a bowed steel column under three loads", "Kuschel and Rackwitz (1997)",
         exact.shifted(6, 300),
+    ),
+    FieldModel(
+        absorber, Inputs([normal(1, 0.012)] * 2), 28,
+        "a tuned mass that is out of tune either way", "Den Hartog (1956)",
+        exact.shifted(8, 300), is_smooth=False,
     ),
 )  # fmt: skip

@@ -29,6 +29,8 @@ FREEDOM, UNBIASED_FREEDOM = 8, 20
 UNBIASED = 1.25
 #: A correction that would take away the whole estimate leaves this share, and is in doubt.
 LEAST_LEFT = 1e-3
+NEVER_REACHED = "The event was never reached."
+UNMEASURED = "Some calls reached the event, but the surrogate could not measure how likely it is."
 
 
 def most_free(budget: int) -> int:
@@ -66,7 +68,7 @@ def on_its_own(stages: ProcessStages, integral: Integral | None) -> Average:
     """The interval comes from the surrogate's doubt and the error of the free points."""
     if integral is None or not integral.value or not stages.has_arrived:
         plain = binomial(stages.event.inside(stages.model.evaluations.plain.y), stages.event)
-        return replace(plain, doubts=("The event was never reached.",))
+        return replace(plain, doubts=(UNMEASURED if len(stages.failed) else NEVER_REACHED,))
     error = float(np.hypot(_doubt(stages, integral), integral.stderr / integral.value))
     return _on_log_scale(
         stages.event, integral.value, error, tuple(doubts.premature(stages, error))
