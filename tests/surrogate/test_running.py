@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import projis
-from projis._estimator.core.methods.process import stages
+from projis._estimator.core.methods.process import correction, stages
 
 TRUTH = stats.norm.sf(4)
 pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
@@ -77,6 +77,24 @@ def test_stored_points_are_used_when_the_method_would_choose_others(tmp_path, mo
     monkeypatch.setattr(stages, "PARTICLES", 300)  # as other hardware or another release would
     result = run(model := Counted(), budget=budget, checkpoint=tmp_path / "run")
     assert (model.points, result.calls) == ([], budget)
+    assert result.value == pytest.approx(TRUTH, rel=0.02)
+
+
+@pytest.mark.parametrize("kept", [1, 100])
+def test_stored_points_are_used_when_a_correction_departs_midway(tmp_path, monkeypatch, kept):
+    run(budget=450, checkpoint=tmp_path / "run")
+    choose, drawn = correction.Correction.choose, []
+
+    def departing(self, rng):
+        part = choose(self, rng)
+        drawn.append(len(part.x))
+        # The first draw is only a trial.
+        part.x[max(kept - sum(drawn[1:-1]), 0) :] += 0.01
+        return part
+
+    monkeypatch.setattr(correction.Correction, "choose", departing)
+    result = run(model := Counted(), budget=450, checkpoint=tmp_path / "run")
+    assert (model.points, result.calls, result.method) == ([], 450, "surrogate")
     assert result.value == pytest.approx(TRUTH, rel=0.02)
 
 

@@ -120,9 +120,8 @@ class Evaluator(ExitStack):
         return bool(self._look_up(u)[0].any())
 
     def has_other(self, u: FloatArray) -> bool:
-        """Whether it went on with other points than these."""
-        found, other = self._look_up(u)
-        return bool(other.any() and not found.any())
+        """Whether it went on with another point in place of any of these."""
+        return not self.unmatched and bool(self._look_up(u)[1].any())
 
     def _look_up(self, u: FloatArray) -> tuple[Mask, Mask]:
         if self.checkpoint is None:
@@ -136,7 +135,7 @@ class Evaluator(ExitStack):
         An earlier release did not take every step that this one does. Taking one would move
         all the later points, and the stored evaluations would be paid for again.
         """
-        leaves = not self.unmatched and self.has_other(u)
+        leaves = self.has_other(u) and not self.has_stored(u)
         self.skipped_checks |= leaves
         return leaves
 

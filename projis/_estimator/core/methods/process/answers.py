@@ -93,10 +93,11 @@ def corrected(
     integral: Integral,
     budget: int,
     precise: Callable[[Average], bool] | None,
-) -> tuple[Average, bool]:
+) -> tuple[Average, bool] | None:
     """Spend the rest of the budget on the correction, or stop once the average is ``precise``.
 
     The second result says whether all of the correction was applied, so that it is unbiased.
+    There is no result if the checkpoint went on with other points, which have no weights.
     """
     model, event, rng, unit = (
         stages.model,
@@ -128,6 +129,8 @@ def corrected(
             np.concatenate([getattr(part, name) for part in parts])[:left]
             for name in ("x", "weights", "shares")
         )
+        if model.evaluator.has_other(x):
+            return None
         terms = np.r_[terms, weights * (event.inside(model.evaluate(x).y) - shares)]
         variances += [part.variance for part in parts]
     return judge()

@@ -142,12 +142,11 @@ def _correct(
         theirs, needed = SYSTEM_RIVAL if model.system else RIVAL
         if variance > theirs * max(needed / calls, 1) ** 2:
             return None
-    if model.evaluator.has_other(first.x[: budget - model.calls]):
-        # The checkpoint went on with other points. They cannot be averaged, but they can teach.
+    corrected = answers.corrected(stages, sampler, integral, budget, precise if rtol else None)
+    if corrected is None:  # the checkpoint's points cannot be averaged, but they can teach
         stages.offer(model.take_stored(budget))
         stages.refit()
         return _alone(stages, rtol)
-    enough = precise if rtol else None
-    average, is_unbiased = answers.corrected(stages, sampler, integral, budget, enough)
+    average, is_unbiased = corrected
     method = "importance sampling" if is_unbiased else "surrogate"
     return average, summarise(stages, integral, proposal, method)
