@@ -199,6 +199,8 @@ print(r.calls, file=sys.stderr)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_worker_outlives_the_run(number, tmp_path):
     body = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 def model(x):
     print(os.getpid(), os.getppid(), flush=True)
     time.sleep(600)
