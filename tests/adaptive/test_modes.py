@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import projis
-from tests.series_systems import HELD_OUT, TUNING
+from tests import series_systems
+from tests.series_systems import HELD_OUT, TUNING, weakest
 
 SYSTEMS = TUNING | HELD_OUT
 pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
@@ -38,11 +39,21 @@ def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget):
 
 
 @pytest.mark.parametrize("name", ["wall", "dike", "convex mode", "minor mode"])
-def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
-    results = [run(SYSTEMS[name], 100, seed) for seed in range(3)]
-    assert not [
-        r for r in results if r.reliable and abs(SYSTEMS[name].value - r.value) > 5 * r.stderr
-    ]
+def test_a_hundred_calls_own_up_to_a_hidden_mode_that_they_meet(name, monkeypatch):
+    """A mode that no call meets leaves no trace. For the dike, that is one run in thirty."""
+    system, has_met = SYSTEMS[name], []
+
+    def watched(*margins):
+        hidden = max(margins, key=lambda margin: abs(margin).max())  # the one in larger numbers
+        has_met[-1] |= bool((hidden < 0).any())
+        return weakest(*margins)
+
+    monkeypatch.setattr(series_systems, "weakest", watched)
+    for seed in range(5):
+        has_met.append(False)
+        r = run(system, 100, seed)
+        assert not (has_met[-1] and r.reliable and abs(system.value - r.value) > 5 * r.stderr)
+    assert sum(has_met) >= 4
 
 
 def test_the_side_of_the_threshold_does_not_matter():
