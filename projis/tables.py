@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from tabulate import tabulate
 
+from projis._html import NOT_MATH
+
 #: The MIME type under which a table emits its numbers.
 MIME_TYPE = "application/vnd.projis.table.v1+json"
 #: Two runs differ by √2 standard errors, so 6 gives one false alarm in 45,000 entries.
@@ -126,8 +128,9 @@ class Table:
 
         numbers = {row: {c: data(self[row, c]) for c in self.columns} for row in self.rows}
         region = f'role="region" aria-label="{html.escape(self.name)}" tabindex="0"'
+        classes = f"projis-table {NOT_MATH}"
         return {
             "text/plain": repr(self),
-            "text/html": f'<div class="projis-table" {region}>{self._render("html")}</div>',
+            "text/html": f'<div class="{classes}" {region}>{self._render("html")}</div>',
             MIME_TYPE: {"name": self.name, "rows": numbers},
         }

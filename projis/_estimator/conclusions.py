@@ -11,7 +11,7 @@ from projis._estimator.core.record import Record
 from projis._estimator.core.target import Event
 from projis._estimator.decisions.findings import Findings
 from projis._estimator.decisions.sample import Sample
-from projis._estimator.decisions.tail import Tail, shortfall
+from projis._estimator.decisions.tail import Outcomes, Tail, shortfall
 from projis._estimator.inputs import foreign
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.run import Outcome
@@ -50,13 +50,13 @@ def _findings(
     found: Outcome, record: Record, sample: Sample, error: float
 ) -> tuple[Findings, tuple[str, ...]]:
     event, inputs = record.event, found.summary.inputs
-    is_opposite, is_surrogate = bool(event.offset), sample.surface is not None
+    is_opposite, is_surrogate = bool(event.offset) or found.is_mirrored, sample.surface is not None
     find_tail = partial(_whole_tail, record, found.summary.log_size, found.summary.relative_error)
     findings = Findings(
         event.above != is_opposite, is_opposite, sample.log_probability, error, is_surrogate,
         (sample, inputs), find_tail,
     )  # fmt: skip
-    if is_opposite:
+    if event.offset:
         return findings, found.notes
     regions = (OTHER_REGIONS.format(share=sample.dominant.share),) * sample.has_other_regions
     return findings, (*regions, *_beyond_data(inputs, sample), *found.notes)
@@ -93,10 +93,33 @@ def of_probability(found: Outcome) -> tuple[Findings | str, tuple[str, ...]]:
     return _findings(found, record, sample, error)
 
 
-def of_quantile(
-    found: Outcome, event: Event
-) -> tuple[Average, Average, Findings | str, tuple[str, ...]]:
+def _mean_short_of(quantile: float, record: Record, share: float, error: float) -> Average:
+    """The mean score on the likely side of a quantile.
+
+    Ties apart, that side holds this ``share`` of the probability that was asked for.
+    """
+    assert record.outcomes is not None
+    hits, others = record.outcomes
+    parts = hits, record.refine() if record.refine else others
+    scores = np.concatenate([part.scores for part in parts])
+    if not (short := scores < quantile).any():
+        return Average(0.0, quantile, 0.0, quantile, quantile)
+    log_total = np.logaddexp.reduce(hits.log_weights) - record.sample.log_probability
+    log_weights = np.r_[hits.log_weights - log_total, parts[1].log_weights]
+    low = high = None
+    if all(part.low is not None and part.high is not None for part in parts):
+        low, high = (
+            -np.concatenate([getattr(p, k) for p in parts])[short] for k in ("high", "low")
+        )
+    side, nothing = Outcomes(-scores[short], log_weights[short], low, high), np.empty(0)
+    factor = record.sample.correlation_factor
+    return _negated(shortfall(side, Outcomes(nothing, nothing), -quantile, share, error, factor))
+
+
+def of_quantile(found: Outcome) -> tuple[Average, Average, Findings | str, tuple[str, ...]]:
     """The quantile, the shortfall, the findings and the remarks."""
+    event = found.target
+    assert isinstance(event, Event)
     record, wanted, doubts = found.summary.record, event.tail, found.average.doubts
     assert wanted is not None
     if record is None or record.outcomes is None:
@@ -108,7 +131,8 @@ def of_quantile(
             if is_bound
             else Average(0.0, top, np.inf, top, np.inf, doubts)
         )
-        mean = replace(value, stderr=np.inf, high=np.inf, doubts=doubts)
+        far_end = {"low": -np.inf} if found.is_mirrored else {"high": np.inf}
+        mean = replace(value, stderr=np.inf, doubts=doubts, **far_end)
         return _as_output(value, event), _as_output(mean, event), NO_POINTS, found.notes
     log_probability, error = found.summary.log_size, found.summary.relative_error
     tail, (hits, others) = _tail(record, log_probability, error), record.outcomes
@@ -119,16 +143,23 @@ def of_quantile(
     value = replace(value, doubts=doubts or value.doubts)
     others = replace(others, log_weights=others.log_weights - np.log(wanted))
     ratio, factor = np.exp(log_probability) / wanted, record.sample.correlation_factor
-    mean = shortfall(hits, others, value.mean, ratio, error, factor)
-    mean = replace(mean, doubts=mean.doubts or value.doubts)
     sample = (
         record.sample.beyond(value.mean, value.mean - record.event.level)
         if np.isfinite(value.mean)
         else record.sample
     )
-    reached, reached_error = tail.at(np.array([value.mean]), is_strict=False)
+    reached, errors = tail.at(np.array([value.mean]), is_strict=False)
     sample = replace(sample, log_probability=float(np.log(np.nan_to_num(reached[0], nan=wanted))))
-    findings, notes = _findings(found, record, sample, float(np.fmax(reached_error[0], error)))
+    reached_error = float(np.fmax(errors[0], error))
+    findings, notes = _findings(found, record, sample, reached_error)
+    if found.is_mirrored:
+        rare = np.exp(sample.log_probability)
+        record = replace(record, sample=replace(record.sample, log_probability=log_probability))
+        share, doubt = (1 - rare) / (1 - wanted), reached_error * rare / max(1 - rare, wanted)
+        mean = _mean_short_of(value.mean, record, share, doubt)
+    else:
+        mean = shortfall(hits, others, value.mean, ratio, error, factor)
+    mean = replace(mean, doubts=mean.doubts or value.doubts)
     if (mass := tail.mass_at(wanted)) > TIE * wanted and np.isfinite(value.mean):
         notes += (
             f"The output equals its quantile with a probability of about {mass:.2g}, so no value "
@@ -138,6 +169,8 @@ def of_quantile(
 
 
 def _as_output(score: Average, event: Event) -> Average:
-    if event.above:
-        return score
+    return score if event.above else _negated(score)
+
+
+def _negated(score: Average) -> Average:
     return replace(score, mean=0.0 - score.mean, low=0.0 - score.high, high=0.0 - score.low)

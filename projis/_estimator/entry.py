@@ -76,7 +76,8 @@ def probability(
     known : path, list of paths, or (points, outputs), optional
         Earlier evaluations of the same model: checkpoints, which are only read, or physical
         points (an array, a dict of columns or a data frame) and their outputs. They cost none of
-        the budget, and inform the learning but enter no average.
+        the budget, and inform the learning but enter no average. Columns are matched by name,
+        and the rows of pandas objects by their index.
     rng : optional
         A seed or a generator. The same seed gives the same answer.
     gradient : callable, optional
@@ -165,7 +166,7 @@ def quantile(
     ----------
     upper, lower : float
         Give one. The result is the least q with P(output > q) ≤ ``upper``, or with
-        P(output ≤ q) ≥ ``lower``.
+        P(output ≤ q) ≥ ``lower``. So ``lower=0.999`` is the same value as ``upper=0.001``.
     system : {"any", "all"} or int, optional
         For several outputs in the same units, how many must pass q. With ``upper`` and "any", it
         is the quantile of the largest.
@@ -176,7 +177,8 @@ def quantile(
     -------
     Estimate
         Its ``shortfall`` is the mean output over that worst part of all cases. Its design point,
-        sensitivities and reweighting are those of the event that q is passed.
+        sensitivities and reweighting are those of the event that q is passed. For a level above
+        one half, ``modes``, ``importance`` and ``failure_points`` describe the rare, other side.
 
     Examples
     --------
@@ -191,7 +193,7 @@ def quantile(
         rng=rng, gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
         checkpoint=checkpoint, counted_as=counted_as, progress=progress, advice=RARE_ADVICE,
     )  # fmt: skip
-    value, mean, findings, notes = conclusions.of_quantile(found, event)
+    value, mean, findings, notes = conclusions.of_quantile(found)
     shortfall = report(
         mean, "The quantile itself does not depend on that.", is_silent=True,
         kind="expectation", calls=found.details["calls"], method=found.details["method"],

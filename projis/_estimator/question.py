@@ -66,6 +66,11 @@ class Question:
         """That of the output which decides the event. For a system, it is a margin."""
         return 0.0 if self.system or isinstance(self.thresholds, dict) else float(self.thresholds)
 
+    @property
+    def is_likely(self) -> bool:
+        """Whether this is a quantile whose rare side is the other one."""
+        return self.tail is not None and self.tail > 1 / 2
+
     def stored(self) -> list[Any]:
         """The form in which a checkpoint keeps it."""
         if not isinstance(self.thresholds, dict):
@@ -79,14 +84,19 @@ class Question:
         )
         return kind + [self.system] * bool(self.system)
 
-    def about(self, layout: Layout) -> System:
-        """What these outputs must do. It is an error if the question does not fit them."""
+    def about(self, layout: Layout, is_mirrored: bool = False) -> System:
+        """What these outputs must do, or must do for the opposite event.
+
+        It is an error if the question does not fit them.
+        """
         thresholds = layout.spread(self.thresholds, self.side)
         needed = {"any": 1, "all": layout.width}.get(str(self.system), self.system)
         assert isinstance(needed, int)
         if needed > layout.width:
             raise ModelError(f"system={needed} asks for more than the model returns: {layout}.")
-        return System(thresholds, self.side == "above", needed, is_raw=self.tail is not None)
+        needed = layout.width - needed + 1 if is_mirrored else needed
+        is_above = (self.side == "above") != is_mirrored
+        return System(thresholds, is_above, needed, is_raw=self.tail is not None)
 
 
 def _numbers(given: Any, demand: str) -> FloatArray:

@@ -1,25 +1,34 @@
-"""What the user should know about a run, although it does not make the interval unreliable."""
+"""What the user should know about a run, beyond the doubts that its own points raise."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.target import Event, Target
+from projis._estimator.inputs.marginals import FAR
 from projis._estimator.running.evaluation import Evaluator
 
 NOISE_FIRST = "The model is noisy, which is the likely cause: first make its noise an input."
 MAXIMUM = (
-    "The event happens in many different ways, as when the output is the largest or least of many "
-    'parts or instants. If so, return them all and pass system="any": the error is far smaller.'
+    "The event happens in many different ways, which limits the precision. If the output is the "
+    'largest or least of many parts or instants, return them all and pass system="any". If it is a '
+    "sum or a count, only more calls help."
 )
 SURROGATE = (
     "The answer is that of a Gaussian process, and is not unbiased. Its interval rests on how well "
     "the process predicted new points, and assumes that no failure region was missed altogether."
 )
+WRONG_END = (
+    "This checkpoint was begun by release 1.1.0, which sought a level above one half from the "
+    "wrong end. Start a new checkpoint, and give this one as known=."
+)
+#: Tails that cannot be confirmed cast doubt on a result if they may change it by this share.
+NOTABLE_TAIL = 0.01
 #: The probability of faults is only an order of magnitude below this many effective points.
 ROUGH = 5
-#: The most masked inputs that are named.
+#: The most inputs that are named.
 NAMED = 3
 
 
@@ -55,6 +64,27 @@ def remarks(
             "This checkpoint was begun by an earlier release, which did not test the model or "
             "search for failure modes in other units. To use all that it holds, this run left out "
             "some of those checks too. A run with a new checkpoint makes them all."
+        )
+
+
+def cut_tails(summary: Summary, target: Target) -> Iterator[str]:
+    """Doubts about far tails that cannot be confirmed, if they may hold a part of the result.
+
+    At worst, all of such a tail fails. For an expectation there is no such bound, so the tail is
+    set against the rarest input among the points that make up the result.
+    """
+    log_size = summary.log_size
+    if not isinstance(target, Event):
+        furthest = abs(summary.inputs._correlate(summary.examples)).max(initial=0)
+        log_size = special.log_ndtr(-furthest)
+    least = NOTABLE_TAIL * np.exp(log_size)
+    if least < special.ndtr(-FAR):  # the event was never seen, which is said elsewhere
+        return
+    for part, mass in list(summary.inputs._unconfirmed(least).items())[:NAMED]:
+        yield (
+            f"The tail of {part} is cut off: over a probability of {mass:.1g}, its quantiles do "
+            "not agree with its distribution function. Failures that lie there would be missed. "
+            "Build it in the model from simpler inputs, or use a distribution of SciPy."
         )
 
 

@@ -18,6 +18,7 @@ from projis._estimator.decisions.curve import Curve
 from projis._estimator.decisions.findings import Findings
 from projis._estimator.decisions.numbers import Uncertain
 from projis._estimator.inputs.inputs import Inputs
+from projis._html import NOT_MATH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,7 +112,7 @@ class Estimate:
 
     @property
     def reliability_index(self) -> float | None:
-        """β = −Φ⁻¹(value) for a probability, and None otherwise."""
+        """The generalised index −Φ⁻¹(value) for a probability, and None otherwise."""
         return float(-special.ndtri(self.value)) if self.kind == "probability" else None
 
     def _found(self, what: str) -> Findings:
@@ -236,7 +237,7 @@ class Estimate:
     def _repr_html_(self) -> str:
         row = '<tr><th scope="row">{}</th><td style="text-align: left">{}</td></tr>'
         body = "".join(row.format(*map(html.escape, pair)) for pair in self._summary())
-        return f'<div class="projis-table projis-estimate"><table>{body}</table></div>'
+        return f'<div class="projis-table projis-estimate {NOT_MATH}"><table>{body}</table></div>'
 
     def plot(self) -> "Figure":
         """Draw the levels, the weighted points in the learned subspace, the weights and modes."""
@@ -255,9 +256,7 @@ class Estimate:
     def from_json(cls, text: str | bytes) -> "Estimate":
         """Read a result from the text that :meth:`to_json` gave."""
         try:
-            return saving.result_of(
-                cls, json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
-            )
+            return saving.result_of(cls, saving.parsed(text))
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"Cannot read this text as a projis result: {cause}.") from error
@@ -281,7 +280,7 @@ def report(
     **details: Any,
 ) -> Estimate:
     """Turn an average into an estimate, and warn the caller of the public function of any doubt."""
-    messages = (" ".join([*average.doubts, advice]),) if average.doubts else ()
+    messages = (" ".join([*average.doubts, advice]).strip(),) if average.doubts else ()
     for message in () if is_silent else messages:
         warnings.warn(f"Unreliable estimate. {message}", ReliabilityWarning, stacklevel=3)
     scaled = np.array([average.mean, average.stderr, average.low, average.high])

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,12 +19,12 @@ from projis._estimator.core.plan import (
 )
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.system import System
-from projis._estimator.core.target import Mean, Target
+from projis._estimator.core.target import Event, Mean, Target
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.known import Known
 from projis._estimator.limits import require_memory
 from projis._estimator.question import Question
-from projis._estimator.remarks import NOISE_FIRST, remarks
+from projis._estimator.remarks import NOISE_FIRST, WRONG_END, cut_tails, remarks
 from projis._estimator.running.arguments import mismatch
 from projis._estimator.running.evaluation import Evaluator
 from projis._estimator.running.layout import Layout
@@ -44,6 +44,9 @@ class Outcome:
     notes: tuple[str, ...]
     details: dict[str, Any]
     summary: Summary
+    #: What the run aimed at; and whether that is the other side of the quantile asked for.
+    target: Target
+    is_mirrored: bool
 
 
 def run(
@@ -78,12 +81,17 @@ def run(
     known = None if known is None else Known.of(known, inputs, is_system, checkpoint)
     seed = int(np.random.default_rng(rng).integers(2**53))
 
+    # The known outputs of a system are put in order once the model has shown its own.
+    free: Any = None
+    if known and len(known.x):
+        free = [known.x, None if is_system else known.outputs()]
+
     def about(layout: Layout) -> System:
         assert question is not None
         check(layout.width)
-        if known:
-            known.check(layout)
-        return question.about(layout)
+        if free:
+            free[1] = known.outputs(layout)
+        return question.about(layout, settings.get("mirrored", False))
 
     system = about if is_system else None
     settings: dict[str, Any] = {
@@ -94,6 +102,8 @@ def run(
         "method": method,
         "known": known and known.digest,
     }
+    if is_likely := bool(question and question.is_likely):
+        settings["mirrored"] = True
     if checkpoint is not None:
         settings["question"] = question.stored() if question else ["expectation"]
         settings["inputs"] = resume.fingerprint(inputs)
@@ -111,9 +121,15 @@ def run(
             settings["budget"], inputs.dimension, settings["rtol"], "version" in settings,
             settings.get("method", "sampling"),
         )  # fmt: skip
-        free = (known.x, known.outputs) if known and len(known.x) else None
+        if is_mirrored := settings.get("mirrored", False):
+            assert isinstance(target, Event)
+            assert target.tail is not None
+            target = replace(target.complement(), offset=0.0, tail=1 - target.tail)
         generator = np.random.default_rng(settings["seed"])
         average, summary = estimate(evaluator, target, plan, budget, rtol, generator, system, free)
+    doubts = (WRONG_END,) * (is_likely and not is_mirrored) + tuple(cut_tails(summary, target))
+    advice = NOISE_FIRST if evaluator.noise else advice * bool(average.doubts or not doubts)
+    average = replace(average, doubts=average.doubts + doubts)
     details = summary.details() | {"calls": evaluator.calls}
     if evaluator.layout:
         details["modes"] = evaluator.layout.split(summary.passing.clip(max=1))
@@ -122,7 +138,7 @@ def run(
     if rtol and average.stderr > rtol * abs(average.mean):
         cause = "The budget ran out" if method != "surrogate" else "Learning ended"
         notes += (f"{cause} before the relative error reached rtol={rtol:g}.",)
-    return Outcome(average, NOISE_FIRST if evaluator.noise else advice, notes, details, summary)
+    return Outcome(average, advice, notes, details, summary, target, is_mirrored)
 
 
 def _check_budget(

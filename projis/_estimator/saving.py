@@ -1,6 +1,9 @@
 """A result as the plain data of its JSON form, and back. docs/formats.md describes it."""
 
+import codecs
+import json
 import math
+import os
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -13,6 +16,10 @@ FORMAT_VERSION = 2
 ADDED = ("modes", "shortfall", "findings")
 KINDS = ("probability", "quantile", "expectation", "integral")
 TOO_OLD = "it was saved in version 1 of the format, which kept no weighted points. Run it again"
+#: How the marks of UTF-8 and UTF-16 look when a file is read in the default encoding of Windows.
+_MISREAD_MARKS = tuple(
+    mark.decode("cp1252") for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+)
 _ARRAYS = ("directions", "minima", "failure_points", "modes")
 
 Result = TypeVar("Result")
@@ -29,6 +36,28 @@ def data_of(result: Any) -> dict[str, Any]:
     if result.kind in ("expectation", "integral") or findings == TOO_OLD:
         version, data = 1, {key: value for key, value in data.items() if key not in ADDED}
     return {"format": "projis.estimate", "format_version": version} | _plain(data)
+
+
+def parsed(text: Any) -> Any:
+    """The data in a JSON text. If it is something else, the error says what it seems to be."""
+    reading = "pass Path(name).read_bytes()"
+    if isinstance(text, os.PathLike) or hasattr(text, "read"):
+        raise ValueError(f"it is a path or an open file, and not the content; {reading}")
+    try:
+        return json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+    except ValueError as error:
+        start = (text if isinstance(text, str) else text.decode("latin-1")).strip()
+        if isinstance(text, str) and start.startswith(_MISREAD_MARKS):
+            cause = f"it begins with a byte order mark (BOM), read in the wrong encoding; {reading}"
+        elif start.startswith("SQLite"):
+            cause = "it is a checkpoint, which checkpoint= and known= take"
+        elif not start:
+            cause = "it is empty"
+        elif not start.startswith(("{", "[")) and "\n" not in start:
+            cause = f"{start!r:.80} is not JSON; if it is a file name, {reading}"
+        else:
+            cause = f"it is cut short or damaged ({error})"
+        raise ValueError(cause) from None
 
 
 def result_of(cls: type[Result], data: Any) -> Result:

@@ -53,7 +53,7 @@ def _defaults(x: FloatArray) -> FloatArray:
 
 @cache
 def events() -> dict[str, RareEvent]:
-    """The eleven benchmark events of the chapter "Beside other tools", and a misleading one."""
+    """The twelve test functions that the chapter "Beside other tools" defines."""
     normal = stats.norm.pdf
 
     def total(x: FloatArray) -> FloatArray:

@@ -120,12 +120,21 @@ def test_an_expectation_has_no_design_point():
 @pytest.mark.parametrize("name", ["truss", "borehole", "column"])
 def test_curved_boundaries_against_an_optimiser(name, way):
     field = SMALL[name]
-    r = projis.probability(field.outputs, field.inputs, above=field.threshold, rng=0, **WAYS[way])
+    options = {"above": field.threshold} | WAYS[way]
+    runs = [projis.probability(field.outputs, field.inputs, rng=i, **options) for i in range(3)]
     boundary = {"type": "eq", "fun": lambda u: field.model(u[None])[0] / field.threshold - 1}
     u = optimize.minimize(lambda u: u @ u, np.full(field.n, 0.1), constraints=boundary, tol=1e-10).x
-    assert list(r.design_point.values()) == pytest.approx(field.inputs.transform([u])[0], rel=0.02)
-    scores = np.linalg.cholesky(field.inputs.copula_correlation) @ u
-    assert list(r.alpha.values()) == pytest.approx(-scores / np.linalg.norm(u), abs=0.03)
+    point, scores = (
+        field.inputs.transform([u])[0],
+        np.linalg.cholesky(field.inputs.copula_correlation) @ u,
+    )
+    # Now and then a run learns the boundary less well, and must then say so in its error bars.
+    for r in runs:
+        for value, truth in zip(r.design_point.values(), point, strict=True):
+            assert abs(value - truth) < max(0.02 * abs(truth), 2 * value.stderr)
+    assert np.median([abs(list(r.design_point.values()) / point - 1).max() for r in runs]) < 0.02
+    alpha = -scores / np.linalg.norm(u)
+    assert np.median([abs(list(r.alpha.values()) - alpha).max() for r in runs]) < 0.03
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -92,7 +92,7 @@ CLASH = {("a", "b"): 0.9, ("a", "c"): 0.9, ("b", "c"): -0.9}
     [
         (lambda: Inputs([stats.lognorm(1)] * 2, {(0, 1): -0.5}), r"unattainable.*-0\.367"),
         (lambda: Inputs(NORMALS, CLASH), "not positive definite"),
-        (lambda: Inputs(NORMALS, {("a", "b"): 1}), "determined by the others"),
+        (lambda: Inputs([stats.norm(), stats.expon()], {(0, 1): 1}), r"unattainable.*0\.903"),
         (lambda: Inputs([stats.lognorm(1)] * 3, 1.3 * np.eye(3) - 0.3), "No Gaussian copula"),
         (lambda: Inputs([stats.cauchy()] * 2, {(0, 1): 0.5}), "no Pearson"),
         (lambda: Inputs(NORMALS, {("a", "z"): 0.5}), "not a pair of inputs"),

@@ -87,6 +87,46 @@ def test_trouble_with_the_workers_is_not_blamed_on_a_point():
         run(lambda a, b: lock and a, workers=2)
 
 
+def test_a_dask_client_that_is_closed_midway_is_named(client, tmp_path):
+    own = Client(client.cluster, set_as_default=False)
+
+    def model(a, b):
+        (tmp_path / "started").touch()
+        time.sleep(0.05)
+        return a
+
+    def close_once_started():
+        while not (tmp_path / "started").exists():
+            time.sleep(0.01)
+        own.close()
+
+    threading.Thread(target=close_once_started, daemon=True).start()
+    for _ in "midway", "beforehand":
+        with pytest.raises(RuntimeError, match="Dask client in workers= was closed"):
+            run(model, workers=own, vectorized=False, on_error="safe")
+
+
+def test_a_pool_that_is_shut_down_midway_is_named():
+    pool = ThreadPoolExecutor(1)
+
+    def model(a, b):
+        pool.shutdown(wait=False, cancel_futures=True)
+        return a
+
+    for _ in "midway", "beforehand":
+        with pytest.raises(RuntimeError, match="in workers= was closed"):
+            run(model, workers=pool, vectorized=False)
+
+
+@pytest.mark.parametrize("option", [{"timeout": 5}, {"workers": 2}])
+def test_a_dask_worker_cannot_start_processes_and_says_so(client, option):
+    def nested():
+        return projis.probability(lambda x: x[:, 0], 1, above=3, budget=50, **option)
+
+    with pytest.raises(ValueError, match=r"daemon process.*Dask"):
+        client.submit(nested).result()
+
+
 class Queue:
     """Like a scheduler's executor, whose jobs are not futures."""
 

@@ -143,7 +143,7 @@ def test_points_on_the_edge_of_a_support_are_taken():
         ((DESIGN, Y, Y), "got 3 items"),
         ("nowhere.sqlite", "missing or empty"),
         (__file__, "not a projis checkpoint"),
-        ((DESIGN.rename(columns={"S": "s"}), Y), "a column 's'"),
+        ((DESIGN.rename(columns={"S": "load"}), Y), "no column 'S', only .*'load'"),
         ((DESIGN.drop(columns="S"), Y), "no column 'S'"),
         ((np.ones((40, 2)), Y), r"shape \(points, 4\), got \(40, 2\)"),
         ((DESIGN, Y[:-1]), r"shape \(39,\), but there are 40"),

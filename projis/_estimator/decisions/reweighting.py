@@ -32,6 +32,8 @@ OUTERMOST, EDGE_SHARE = 5, 0.1
 
 
 def _log_density(inputs: Inputs, x: FloatArray) -> FloatArray:
+    if inputs._copula.is_singular:  # it has none, so no point is kept
+        return np.full(len(x), -np.inf)
     logs = inputs._log_densities(x).sum(axis=1)
     rows = logs > -np.inf
     if not inputs._are_independent and rows.any():
@@ -51,15 +53,6 @@ def _kinds(inputs: Inputs) -> list[str]:
     for j in inputs._discrete:
         kinds[inputs._random[j]] = "discrete"
     return kinds
-
-
-def _supports(inputs: Inputs) -> FloatArray:
-    """Both ends for each input. A conditional one is judged by its range alone."""
-    ends = np.tile(inputs._constants, (2, 1))
-    ends[:, inputs._random] = [[-np.inf], [np.inf]]
-    for marginal, js in inputs._groups.items():
-        ends[:, np.array(inputs._random)[js]] = np.reshape(marginal.law.support(), (2, 1))
-    return ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +83,8 @@ class Failures:
         seen, usable = np.array([np.nanmin(both, 0), np.nanmax(both, 0)]), np.isfinite(logs)
         factor = max(1 / float(shares @ shares) / sample.most_effective, 1) ** 0.5
         return cls(
-            list(inputs._keys), _kinds(inputs), x[usable], shares[usable] / shares[usable].sum(),
-            logs[usable], _supports(inputs), seen, float(factor),
+            list(inputs._labels), _kinds(inputs), x[usable], shares[usable] / shares[usable].sum(),
+            logs[usable], inputs._supports(), seen, float(factor),
         )  # fmt: skip
 
     def _columns(self, other: Inputs) -> list[int]:
@@ -118,10 +111,15 @@ class Failures:
 
     def under(self, other: Inputs, error: float, is_surrogate: bool) -> Average:
         """The ratio of the probability to that of the run, which has this relative ``error``."""
+        if other._copula.is_singular or not len(self.x):
+            raise ValueError(
+                "Reweighting needs a joint density, and inputs with a singular correlation have "
+                "none. Run the model again with the new inputs."
+            )
         columns = self._columns(other)
         x, plain = self.x[:, columns], _plain(other)
         (low, high), (least, most) = self.supports[:, columns], self.seen[:, columns]
-        ends, beyond = _supports(other), ((plain < least) | (plain > most)).mean(axis=0)
+        ends, beyond = other._supports(), ((plain < least) | (plain > most)).mean(axis=0)
         is_wider = (ends[0] < low) | (ends[1] > high)
         is_wider[list(other._conditionals)] = False
         doubts = [

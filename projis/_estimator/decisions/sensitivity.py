@@ -116,12 +116,17 @@ def _pulls(inputs: Inputs, z: FloatArray) -> FloatArray:
     """Minus the derivative of the copula's log-density by each score."""
     copula = inputs._copula
     if type(copula) is Gaussian:
-        return (
-            0 * z if copula.factor is None else copula.normals(z) @ np.linalg.inv(copula.factor) - z
-        )
+        return 0 * z if copula.factor is None else z @ copula.inverse.T @ copula.inverse - z
     moves = STEP * np.eye(z.shape[1])
     changes = [copula.log_density(z - move) - copula.log_density(z + move) for move in moves]
     return np.nan_to_num(np.transpose(changes)) / (2 * STEP)
+
+
+def _tied(inputs: Inputs) -> set[int]:
+    """The inputs that cannot move alone. A Student copula ties them all by its common scale."""
+    if not (isinstance(copula := inputs._copula, Gaussian) and copula.is_singular):
+        return set()
+    return set(np.flatnonzero(copula.tied | (type(copula) is not Gaussian)).tolist())
 
 
 def of(sample: Sample, inputs: Inputs, is_opposite: bool, doubt: float) -> ByInput:
@@ -137,12 +142,14 @@ def of(sample: Sample, inputs: Inputs, is_opposite: bool, doubt: float) -> ByInp
         inputs._keys[i]: "is conditional, so it has no one mean" for i in inputs._conditionals
     }
     found: dict[Any, dict[str, Uncertain]] = {}
+    tied = _tied(inputs)
+    reasons |= {names[j]: "is determined by others, through a singular correlation" for j in tied}
     for marginal, js in inputs._groups.items():
         if isinstance(table := _flows(marginal), str):
             reasons |= {names[j]: table for j in js}
             continue
         (scores, x, flows), ends = table, marginal.law.support()
-        for j in js:
+        for j in set(js) - tied:
             hits, found[names[j]] = np.interp(z[:, j], scores, x), {}
             for name, flow in zip(("mean", "std"), flows, strict=True):
                 terms, narrower = (

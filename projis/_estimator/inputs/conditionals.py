@@ -3,14 +3,23 @@
 import graphlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from projis._checks import FloatArray
-from projis._estimator.inputs import foreign
-from projis._estimator.inputs.marginals import FAR, TRUSTED, quietly
+from projis._estimator.inputs import foreign, round_trip
+from projis._estimator.inputs.marginals import (
+    FAR,
+    TRUSTED,
+    Marginal,
+    is_discrete,
+    normal_score,
+    quietly,
+)
 
 #: Each method that is needed, under its names in SciPy's two generations.
 _METHODS = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
@@ -58,10 +67,7 @@ class Conditional:
                 f"The function for input {self.name!r} must return a distribution, got "
                 f"{law!r:.80}. A quantity that follows from the others belongs in the model."
             )
-        bases = [base.__name__ for base in type(law).__mro__]
-        self.discrete = (
-            "DiscreteDistribution" in bases if hasattr(law, "icdf") else hasattr(law, "pmf")
-        )
+        self.discrete = is_discrete(law)
         try:
             together = self._ask("ppf", given, np.full(size, 0.3))
         except Exception:
@@ -78,23 +84,45 @@ class Conditional:
         def one(i: int) -> float:
             try:
                 return float(answer({key: float(given[key][i]) for key in self.parents}, values[i]))
-            except (ArithmeticError, TypeError, ValueError):
+            except foreign.FAILURES:
                 return np.nan
 
         with quietly():
-            if not self._takes_columns:
-                return np.array([one(i) for i in range(len(values))])
-            return np.array(answer({key: given[key].copy() for key in self.parents}, values), float)
+            if self._takes_columns:
+                with suppress(*foreign.FAILURES):  # one point may spoil the answer for all
+                    return np.array(
+                        answer({k: given[k].copy() for k in self.parents}, values), float
+                    )
+            return np.array([one(i) for i in range(len(values))])
+
+    def marginal(self, given: dict[str, FloatArray], row: int) -> Marginal | None:
+        """The distribution at one point, as an input of its own; None if it is not valid."""
+        try:
+            with quietly():
+                law = self.function(**{key: float(given[key][row]) for key in self.parents})
+                return Marginal(law, repr(self.name))
+        except foreign.FAILURES:
+            return None
+
+    def score_after(self, given: dict[str, FloatArray], x: FloatArray) -> FloatArray:
+        """The normal score at which the input leaves each value behind."""
+        return normal_score(self._ask("cdf", given, x), self._ask("sf", given, x))
 
     def values(self, given: dict[str, FloatArray], z: FloatArray) -> FloatArray:
-        """The values at these normal scores; NaN where the distribution is not valid."""
+        """The values at these normal scores; NaN where the distribution is not valid.
+
+        Where a quantile fails the round trip, the point gets a ``Marginal`` of its own, which is
+        slow, and has the tails of an input that is not conditional.
+        """
         x, tails = np.empty(len(z)), special.ndtr(-np.minimum(abs(z), FAR))
         for method, rows in ("ppf", z <= 0), ("isf", z > 0):
             if rows.any():
                 x[rows] = self._ask(method, {k: given[k][rows] for k in self.parents}, tails[rows])
-        if (lost := ~np.isfinite(x) & (abs(z) > TRUSTED)).any():  # SciPy's quantiles may end there
-            nearer = z[lost].clip(-TRUSTED, TRUSTED)
-            x[lost] = self.values({key: given[key][lost] for key in self.parents}, nearer)
+        with quietly():
+            is_right = round_trip.leads_back(x, z, partial(self.score_after, given), self.discrete)
+        for row in np.flatnonzero(~is_right).tolist():
+            marginal = self.marginal(given, row)
+            x[row] = marginal(z[[row]])[0] if marginal else np.nan
         return x
 
     def scores(self, given: dict[str, FloatArray], x: FloatArray) -> FloatArray:

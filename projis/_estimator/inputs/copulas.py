@@ -1,22 +1,32 @@
 """Dependence, as a map from independent standard normals u to the inputs' normal scores z."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, special, stats
 
-from projis._checks import FloatArray
-from projis._estimator.inputs import foreign
-from projis._estimator.inputs.marginals import FAR
+from projis._checks import FloatArray, Mask
+from projis._estimator.inputs import foreign, round_trip
+from projis._estimator.inputs.correlation import NEGLIGIBLE_VARIANCE, factor_of
+from projis._estimator.inputs.marginals import FAR, mass_beyond, probes, quietly
 
 #: The least probability that is worked with, and the least that can be told from 1 less it.
 LEAST, LEAST_SHORT_OF_ONE = special.ndtr(-FAR), 2e-16
+#: The variance that rounding to four digits may add to a normal score.
+ROUNDING_VARIANCE = 1e-7
+#: A copula of another library is refused unless its map is right as far as this normal score.
+LEAST_DEPTH = 2.0
+#: The step, in normal scores, over which that map's slope is compared with the density; and the
+#: share by which they may differ.
+SLOPE_STEP, SLOPE_TOLERANCE = 0.01, 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    """``factor`` is the Cholesky factor of the correlation, or None for independence."""
+    """``factor`` is a square root of the correlation (see ``factor_of``), or None without one."""
 
     factor: FloatArray | None = None
     #: Whether the distance of u from the origin is the same in any order of the inputs.
@@ -30,7 +40,39 @@ class Gaussian:
         """u, from z."""
         if self.factor is None:
             return z
+        if self.is_singular:
+            return z @ self._damped_inverse
         return linalg.solve_triangular(self.factor, z.T, lower=True, check_finite=False).T
+
+    @cached_property
+    def is_singular(self) -> bool:
+        """Whether some scores are determined by the others, so that they have no joint density."""
+        return self.factor is not None and bool(np.triu(self.factor, 1).any())
+
+    @cached_property
+    def inverse(self) -> FloatArray:
+        """That of the factor. If there is none, it gives the shortest u that leads to z."""
+        assert self.factor is not None
+        if self.is_singular:
+            return linalg.pinv(self.factor, atol=np.sqrt(NEGLIGIBLE_VARIANCE) / 2)
+        return linalg.solve_triangular(self.factor, np.eye(len(self.factor)), lower=True)
+
+    @cached_property
+    def _damped_inverse(self) -> FloatArray:
+        """An inverse that does not magnify the rounding of z along axes of little variance."""
+        assert self.factor is not None
+        damping = ROUNDING_VARIANCE * np.eye(len(self.factor))
+        return np.linalg.solve(self.factor @ self.factor.T + damping, self.factor)
+
+    @cached_property
+    def tied(self) -> Mask:
+        """Which scores cannot move unless others do."""
+        assert self.factor is not None
+        return np.einsum("ij,ji->i", self.factor, self.inverse) < 1 - NEGLIGIBLE_VARIANCE
+
+    def unconfirmed(self, depth: float) -> float:
+        """The probability of the tails in which the map cannot be confirmed: ours has none."""
+        return 0.0
 
     def _log_determinant(self) -> float:
         return 0.0 if self.factor is None else float(np.log(self.factor.diagonal()).sum())
@@ -95,7 +137,7 @@ class Rosenblatt:
 
     joint: Any
     factor = None
-    is_elliptical = False
+    is_elliptical = is_singular = False
 
     def _marginals(self) -> list[foreign.OpenTurns]:
         size = self.joint.getDimension()
@@ -105,23 +147,70 @@ class Rosenblatt:
         chances = _chances(z).T
         return np.column_stack([m.ppf(c) for m, c in zip(self._marginals(), chances, strict=True)])
 
+    def _quantiles(self, u: FloatArray, given: FloatArray) -> FloatArray:
+        """The next variable at the scores ``u``, when those before it have the ``given`` values."""
+        return np.array(self.joint.computeConditionalQuantile(_chances(u), given.copy()))
+
+    def _score_after(self, values: FloatArray, given: FloatArray) -> FloatArray:
+        """The reverse, which OpenTURNS computes by another formula."""
+        return _scores(np.array(self.joint.computeConditionalCDF(values.copy(), given.copy())))
+
+    def _chain(self, u: FloatArray) -> FloatArray:
+        values = np.empty(u.shape)
+        values[:, 0] = self._marginals()[0].ppf(_chances(u[:, 0]))
+        for i in range(1, u.shape[1] if len(u) else 0):
+            values[:, i] = self._quantiles(u[:, i], values[:, :i])
+        return values
+
     def scores(self, u: FloatArray) -> FloatArray:
         """z, from u."""
-        values, chances, marginals = np.empty(u.shape), _chances(u), self._marginals()
-        values[:, 0] = marginals[0].ppf(chances[:, 0])
-        for i in range(1, u.shape[1] if len(u) else 0):
-            given = values[:, :i].copy()
-            values[:, i] = self.joint.computeConditionalQuantile(chances[:, i].copy(), given)
-        columns = [m.cdf(column) for m, column in zip(marginals, values.T, strict=True)]
-        return _scores(np.column_stack(columns))
+        columns = zip(self._marginals(), self._chain(u).T, strict=True)
+        return _scores(np.column_stack([marginal.cdf(column) for marginal, column in columns]))
 
     def normals(self, z: FloatArray) -> FloatArray:
-        """u, from z."""
+        """u, from z. Where OpenTURNS's own reverse does not lead back, it is found by bisection."""
         values, u = self._values(z), z.copy()
         for i in range(1, z.shape[1] if len(z) else 0):
-            chances = self.joint.computeConditionalCDF(values[:, i].copy(), values[:, :i].copy())
-            u[:, i] = _scores(np.array(chances))
+            wanted, given = values[:, i], values[:, :i]
+            u[:, i] = self._score_after(wanted, given)
+            low, high = (self._quantiles(u[:, i] + s * SLOPE_STEP, given) for s in (-1, 1))
+            if (wrong := ~((low <= wanted) & (wanted <= high))).any():
+                u[wrong, i] = self._by_bisection(wanted[wrong], given[wrong])
         return u
+
+    def _by_bisection(self, wanted: FloatArray, given: FloatArray) -> FloatArray:
+        u, step = np.zeros(len(wanted)), -special.ndtri(LEAST_SHORT_OF_ONE**2)
+        while (step := step / 2) > SLOPE_STEP**2:
+            u += np.where(self._quantiles(u, given) < wanted, step, -step)
+        return u
+
+    def _is_right(self, u: FloatArray) -> Mask:
+        """At which points each quantile is confirmed: by the round trip, or else by the density."""
+        values, is_right = self._chain(u), np.ones(len(u), bool)
+        for i in range(1, u.shape[1]):
+            score, value, given = u[:, i], values[:, i].copy(), values[:, :i].copy()
+            leads_back = abs(self._score_after(value, given) - score) < round_trip.slack(score)
+            low, high = (self._quantiles(score + s * SLOPE_STEP, given) for s in (-1, 1))
+            mass = np.array(self.joint.computeConditionalPDF(value, given)) * (high - low)
+            ratio = mass / (2 * SLOPE_STEP * stats.norm.pdf(score))
+            is_right &= leads_back | (abs(ratio - 1) < SLOPE_TOLERANCE)
+        return is_right
+
+    def unconfirmed(self, depth: float) -> float:
+        """The probability of the tails in which the map cannot be confirmed, as far as ``depth``.
+
+        It is tested along each axis, and along the diagonal.
+        """
+        z, n = probes(depth), self.joint.getDimension()
+        rays = np.vstack([np.eye(n), np.full(n, n**-0.5)])
+        is_right = np.zeros(z.shape, bool)
+        for side in range(len(z)):
+            with quietly(), suppress(*foreign.FAILURES):
+                for step, score in enumerate(z[side]):
+                    if not self._is_right(score * rays).all():
+                        break
+                    is_right[side, step] = True
+        return mass_beyond(z, is_right)
 
     def log_density(self, z: FloatArray) -> FloatArray:
         """The copula's: the log of the joint density over the product of the marginal ones."""
@@ -149,8 +238,15 @@ def of_openturns(joint: Any) -> Copula:
     if (name := foreign.class_of(copula)) not in ("NormalCopula", "StudentCopula"):
         if name == "SklarCopula" and not joint.isContinuous():
             raise ValueError("A joint distribution without a copula of its own must be continuous.")
-        return Rosenblatt(joint if name == "SklarCopula" else copula)
+        chain = Rosenblatt(joint if name == "SklarCopula" else copula)
+        if chain.unconfirmed(LEAST_DEPTH):
+            raise ValueError(
+                f"OpenTURNS gives no conditional quantiles for this {name} that agree with its "
+                "distribution function or its density. A copula must have a density. For inputs "
+                "that always move together, give a correlation of 1."
+            )
+        return chain
     parameters, matrix = list(copula.getParameter()), np.eye(n)
     matrix[np.tril_indices(n, -1)] = parameters[name == "StudentCopula" :]
-    factor = np.linalg.cholesky(matrix + np.tril(matrix, -1).T)
+    factor = factor_of(matrix + np.tril(matrix, -1).T, "The copula's matrix", "")
     return Student(factor, parameters[0]) if name == "StudentCopula" else Gaussian(factor)

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,11 @@ from projis._checks import FloatArray, symmetric
 
 #: Entries may miss 1 by this much, which allows for rounding.
 ROUNDING = 1e-8
+#: A singular matrix has no variance along an eigenvector whose eigenvalue is below this.
+NEGLIGIBLE_VARIANCE = 1e-10
+#: A matrix with negative eigenvalues is mended if that moves no entry further than rounding to
+#: two decimals does.
+MOST_MENDING = 0.005
 
 
 def as_matrix(correlation: Any, keys: list[Any], random: list[int], numbered: bool) -> FloatArray:
@@ -36,6 +42,25 @@ def as_matrix(correlation: Any, keys: list[Any], random: list[int], numbered: bo
                 raise ValueError(f"Input {keys[i]!r} is constant: it has no correlation.")
         matrix = matrix[np.ix_(random, random)]
     return matrix
+
+
+def factor_of(matrix: FloatArray, name: str, advice: str) -> FloatArray:
+    """A matrix F for which F Fᵀ is this correlation: Cholesky's triangle, if there is one.
+
+    A smooth random field is singular to rounding, and so are inputs with a correlation of 1. They
+    get the symmetric square root, which unlike the eigenvectors is the same on every machine.
+    """
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(matrix)
+    variances, axes = np.linalg.eigh(matrix)
+    kept = variances > NEGLIGIBLE_VARIANCE
+    root = (axes[:, kept] * np.sqrt(variances[kept])) @ axes[:, kept].T
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    if abs(root @ root.T - matrix).max() > MOST_MENDING:
+        raise ValueError(
+            f"{name} is not positive definite (smallest eigenvalue {variances[0]:.3g}). {advice}"
+        )
+    return root
 
 
 def _from_pairs(pairs: Mapping[Any, float], place: dict[Any, int], size: int) -> FloatArray:

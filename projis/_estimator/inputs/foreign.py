@@ -17,6 +17,8 @@ STEPS, NEAR, FURTHEST = 8, 8, 38
 MERGED = 32
 #: The most entries of a table of kernels at once.
 BATCH = 1_000_000
+#: What a distribution of SciPy or OpenTURNS raises when it has no answer.
+FAILURES = (ArithmeticError, RuntimeError, TypeError, ValueError)
 
 
 def is_openturns(value: Any) -> bool:
@@ -49,12 +51,21 @@ def as_scipy(law: Any, label: str) -> Any:
         )
     if law.isDiscrete():
         masses = np.array(law.getProbabilities())
-        return stats.rv_discrete(values=(np.ravel(law.getSupport()), masses / masses.sum()))
+        values = np.ravel(law.getSupport())
+        listed = stats.rv_discrete(values=(values, masses / masses.sum()))
+        below = law.computeCDF(values.min() - 1) if law.isIntegral() else 0
+        listed.left_out = below + law.computeComplementaryCDF(values.max())
+        return listed
     if not law.isContinuous():
         raise ValueError(
             f"Input {label} is partly discrete. Build it in the model, from two inputs."
         )
     return OpenTurns(law)
+
+
+def left_out(law: Any) -> float:
+    """The probability of the values that OpenTURNS does not list, for a discrete variable."""
+    return float(getattr(law, "left_out", 0))
 
 
 def data_range(law: Any) -> tuple[float, float] | None:

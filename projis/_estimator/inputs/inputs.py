@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import special
 
 from projis._checks import FloatArray, Mask, count, points
 from projis._estimator.inputs import copulas, foreign
 from projis._estimator.inputs.conditionals import Conditional, in_order, is_conditional
 from projis._estimator.inputs.copulas import Copula, Gaussian, Student
-from projis._estimator.inputs.correlation import as_matrix
+from projis._estimator.inputs.correlation import as_matrix, factor_of
 from projis._estimator.inputs.entries import entries, has_labels
 from projis._estimator.inputs.marginals import Marginal, is_constant, sameness
 from projis._estimator.inputs.nataf import copula_correlation
@@ -43,7 +43,8 @@ class Inputs:
     correlation : array_like, dict or data frame, optional
         A matrix over all the inputs, or over the random ones alone, in their order. Or only the
         pairs that are correlated, as in ``{("R", "F"): 0.3}``. A data frame is read by its
-        labels.
+        labels. It may be singular, as that of a smooth random field is. Slightly negative
+        eigenvalues are set to zero, if that moves no entry by more than 0.005.
     kind : {"pearson", "spearman", "copula"}
         What is correlated: the physical values (the Nataf model), their ranks, or the normals
         of the copula. Pairs that are left out have no correlation in the copula.
@@ -119,7 +120,7 @@ class Inputs:
         if correlation is not None or df:
             factor = None if correlation is None else self._couple(correlation, kind.lower(), df)
             self._copula = Student(factor, float(df)) if df else Gaussian(factor)
-        #: The names by which conditional inputs know the others, even if the model takes an array.
+        #: The names that the inputs were given, even if the model takes an array.
         self._labels = self._keys
         if conditionals:
             self._require_valid(self._from_scores(np.outer(TRIALS, np.ones(self.dimension)), True))
@@ -153,7 +154,7 @@ class Inputs:
             "Give independent inputs, and correlate them inside the model.",
         )
         matrix = as_matrix(correlation, self._keys, self._random, numbered=self._from_series)
-        factor = _cholesky(matrix, "correlation", "No variables can have these correlations.")
+        factor = factor_of(matrix, "correlation", "No variables can have these correlations.")
         if kind == "copula":
             return factor
         owners = {j: marginal for marginal, js in self._groups.items() for j in js}
@@ -167,7 +168,7 @@ class Inputs:
             list(map(owners.get, range(self.dimension))),
             list(map(repr, self._random_names)),
         )
-        return _cholesky(
+        return factor_of(
             copula_correlation(matrix, marginals, labels, kind == "spearman", df),
             "The copula's matrix for this correlation",
             f"No {'Student' if df else 'Gaussian'} copula gives these marginals these "
@@ -207,7 +208,10 @@ class Inputs:
     @cached_property
     def _residuals(self) -> FloatArray:
         """Column i is the unit vector along which score i moves, and no other."""
-        inverse = linalg.solve_triangular(self._factor, np.eye(self.dimension), lower=True)
+        copula = self._copula
+        assert isinstance(copula, Gaussian)
+        assert copula.factor is not None
+        inverse = np.where(copula.tied, copula.factor.T, copula.inverse)  # a tied one has no part
         return inverse / np.linalg.norm(inverse, axis=0)
 
     def _physical(self, u: FloatArray) -> FloatArray:
@@ -270,6 +274,27 @@ class Inputs:
             logs[:, i] = conditional.log_density(self._columns(x), x[:, i])
         return logs
 
+    def _unconfirmed(self, least: float) -> dict[str, float]:
+        """The probabilities of the tails whose values cannot be confirmed, if above ``least``."""
+        depth, names = -special.ndtri(least), self._random_names
+        masses = {"the copula": self._copula.unconfirmed(depth)}
+        for marginal, js in self._groups.items():
+            masses[f"input {names[js[0]]!r}"] = len(js) * marginal.unconfirmed(depth)
+        if self._conditionals:
+            given = self._columns(self._from_scores(np.outer(TRIALS, np.ones(self.dimension))))
+            for conditional in self._conditionals.values():
+                laws = filter(None, (conditional.marginal(given, i) for i in range(len(TRIALS))))
+                masses[f"input {conditional.name!r}"] = max(law.unconfirmed(depth) for law in laws)
+        return {part: mass for part, mass in masses.items() if mass > least}
+
+    def _supports(self) -> FloatArray:
+        """Both ends for each input. Those of a conditional one are infinite."""
+        ends = np.tile(self._constants, (2, 1))
+        ends[:, self._random] = [[-np.inf], [np.inf]]
+        for marginal, js in self._groups.items():
+            ends[:, np.array(self._random)[js]] = np.reshape(marginal.law.support(), (2, 1))
+        return ends
+
     def _holds(self, x: FloatArray) -> Mask:
         """Which entries of these physical points their inputs can take."""
         possible, columns = np.isclose(x, self._constants, 1e-9, 0), np.array(self._random)
@@ -323,15 +348,3 @@ class Inputs:
         joined = "independent" if self._are_independent and not self._conditionals else "dependent"
         joined = joined if self._factor is None else "correlated"
         return f"<Inputs: {self.dimension} {joined}, {len(self._keys) - self.dimension} constant>"
-
-
-def _cholesky(matrix: FloatArray, name: str, advice: str) -> FloatArray:
-    try:
-        return np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        least = np.linalg.eigvalsh(matrix)[0]
-        if least > -1e-12:
-            advice = "One input is determined by the others: compute it in the model instead."
-        raise ValueError(
-            f"{name} is not positive definite (smallest eigenvalue {least:.3g}). {advice}"
-        ) from None

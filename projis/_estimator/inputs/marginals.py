@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from projis._checks import FloatArray, Mask
-from projis._estimator.inputs import foreign
+from projis._estimator.inputs import foreign, round_trip
 from projis._estimator.inputs.tails import Tail
 
 #: Normal scores beyond this have probabilities that underflow.
@@ -26,6 +26,8 @@ ROUND_TRIP = 0.02
 STEPS_START, LONG_SUM, LONG_SUM_SCORE = 2.0, 1000, 4.0
 #: Halvings of the range in the search for the last score at which SciPy gives a number.
 BISECTIONS = 14
+#: Quantiles are tested at scores this far apart.
+PROBE_SPACING = 0.25
 #: The steps of a discrete variable are looked for at this many scores.
 STEP_PROBES = 3001
 
@@ -43,6 +45,29 @@ def is_constant(value: Any) -> bool:
     return isinstance(value, numbers.Real) or (
         isinstance(value, np.ndarray | np.bool_) and not value.ndim
     )
+
+
+def is_discrete(law: Any) -> bool:
+    """New-style distributions all have a pmf, and their base classes are not public."""
+    bases = [base.__name__ for base in type(law).__mro__]
+    return "DiscreteDistribution" in bases if hasattr(law, "icdf") else hasattr(law, "pmf")
+
+
+def normal_score(below: FloatArray, above: FloatArray) -> FloatArray:
+    """The score that has these probabilities on its two sides, from the more precise of them."""
+    return np.where(above < 0.5, -special.ndtri(above), special.ndtri(below))
+
+
+def probes(depth: float) -> FloatArray:
+    """The scores at which a map is tested: a row for each tail, from 0 out to this depth."""
+    return np.outer([-1, 1], np.arange(0, min(depth, FAR) + PROBE_SPACING / 2, PROBE_SPACING))
+
+
+def mass_beyond(z: FloatArray, is_right: Mask) -> float:
+    """The probability, in both tails, beyond the last of the ``probes`` before a wrong one."""
+    counts = np.cumprod(is_right, axis=1).sum(axis=1)
+    ends = [abs(z[0, max(count - 1, 0)]) for count in counts if count < z.shape[1]]
+    return float(special.ndtr(-np.array(ends)).sum())
 
 
 def family_of(law: Any) -> str | None:
@@ -86,9 +111,7 @@ class Marginal:
             raise ValueError(f"Input {label} has array parameters. Give one distribution each.")
         if not np.isfinite(median):
             raise ValueError(f"Input {label} has invalid parameters: its median is {median}.")
-        # New-style distributions all have a pmf, and their base classes are not public.
-        bases = [base.__name__ for base in type(law).__mro__]
-        self.discrete = "DiscreteDistribution" in bases if self.modern else hasattr(law, "pmf")
+        self.discrete = is_discrete(law)
         self.normal = family_of(law) == "norm" or isinstance(law, stats.Normal)
         self.median, (self.low, self.high) = float(median), map(float, law.support())
         if not self.discrete:  # an end of the support is where models divide by zero
@@ -102,7 +125,7 @@ class Marginal:
     def score_after(self, values: FloatArray) -> FloatArray:
         """The normal score at which the variable leaves each value behind."""
         above = (self.law.ccdf if self.modern else self.law.sf)(values)
-        return np.where(above < 0.5, -special.ndtri(above), special.ndtri(self.law.cdf(values)))
+        return normal_score(self.law.cdf(values), above)
 
     def score_of(self, values: FloatArray) -> FloatArray:
         """The normal score of each value; for a discrete one, that at the middle of its step."""
@@ -156,17 +179,52 @@ class Marginal:
         for side, quantile in zip((~upper, upper), self.quantiles, strict=True):
             try:
                 x[side] = quantile(tail[side]) if side.any() else 0
-            except (ArithmeticError, RuntimeError, TypeError, ValueError):
+            except foreign.FAILURES:
                 parts = z[side][:, None]
                 x[side] = [self._direct(p)[0] for p in parts] if len(parts) > 1 else np.nan
         wrong_side = np.where(upper, x < self.median, x > self.median) & (abs(z) > 3)
         return np.where(wrong_side, np.nan, x)
 
+    def _leads_back(self, x: FloatArray, z: FloatArray) -> Mask:
+        return round_trip.leads_back(x, z, self.score_after, self.discrete, (self.low, self.high))
+
+    @cached_property
+    def _is_sound(self) -> bool:
+        """Whether the distribution's own quantiles pass the round trip, as far as ``TRUSTED``."""
+        z = probes(TRUSTED).ravel()
+        return bool(self._leads_back(self._direct(z), z).all())
+
+    def _mended(self, z: FloatArray) -> FloatArray:
+        """Quantiles, of which any that fail the round trip come from the distribution function."""
+        x = self._direct(z)
+        if not self._is_sound and (wrong := ~self._leads_back(x, z)).any():
+            start = np.where(np.isfinite(x[wrong]), x[wrong], self.median)
+            better = round_trip.invert(self.score_after, z[wrong], start)
+            x[wrong] = np.where(np.isnan(better), x[wrong], better)
+        return x
+
+    def unconfirmed(self, depth: float) -> float:
+        """The probability of the tails in which the values cannot be confirmed.
+
+        It is 0 if they can be, as far as the normal score ``depth``. A value is confirmed by the
+        round trip, or by lying within a table that the density gave.
+        """
+        if self.normal:
+            return 0.0
+        z = probes(depth)
+        with quietly():
+            is_right = self._leads_back(self(z.ravel()), z.ravel()).reshape(z.shape)
+            for row, side in enumerate((-1, 1)):
+                if not is_right[row].all() and (tail := self._tail(side)):
+                    is_right[row] |= tail.covers(abs(z[row]))
+        return mass_beyond(z, is_right) + foreign.left_out(self.law)
+
     def _tail(self, side: int) -> Tail | None:
         """The table of the lower (−1) or upper (1) tail, made when it is first needed."""
         if side not in self._tails:
             score = STEPS_START if self.discrete else TRUSTED
-            inner, start = self._direct(side * np.array([score - 1, score]))
+            quantiles = self._direct if self.discrete else self._mended
+            inner, start = quantiles(side * np.array([score - 1, score]))
             if self.discrete:  # the table holds the values beyond this one
                 mass = special.ndtr(-side * self.score_after(start - (side < 0)))
                 tail = Tail.of_steps(self.law.logpmf, start, side, self.law.support(), mass)
@@ -185,7 +243,7 @@ class Marginal:
         return x
 
     def _continuous(self, z: FloatArray) -> FloatArray:
-        x = self._direct(z)
+        x = self._mended(z)
         if (far := abs(z) > TRUSTED).any():
             back = self.score_after(np.nan_to_num(x[far], nan=self.median))
             far[far] = ~(abs(back - np.clip(z[far], -FAR, FAR)) < ROUND_TRIP)

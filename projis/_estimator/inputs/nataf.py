@@ -15,6 +15,7 @@ from scipy.optimize import elementwise
 
 from projis._checks import FloatArray, Indices
 from projis._estimator.inputs.copulas import student_of
+from projis._estimator.inputs.correlation import ROUNDING
 from projis._estimator.inputs.marginals import FAR, Marginal
 
 #: Each marginal is replaced by a staircase with its values at these normal scores.
@@ -122,11 +123,11 @@ def copula_correlation(
             ends = [steps[a].extreme(steps[b], sign) for sign in (-1, 1)]
             remainders[:, a, b] = ends - correlation(np.array([-1.0, 1.0]), a, b)
     least, most = (correlation(np.full(len(rows), end), first, second) for end in (-1.0, 1.0))
-    for k in np.flatnonzero((targets <= least) | (targets >= most))[:1]:
+    for k in np.flatnonzero((targets < least - ROUNDING) | (targets > most + ROUNDING))[:1]:
         raise ValueError(
             f"A correlation of {targets[k]:g} between inputs {labels[rows[k]]} and "
             f"{labels[columns[k]]} is unattainable: their distributions allow only values "
-            f"strictly between {least[k]:.5g} and {most[k]:.5g}."
+            f"between {least[k]:.5g} and {most[k]:.5g}."
         )
     roots = elementwise.find_root(
         lambda r, a, b, target: correlation(r, a.astype(int), b.astype(int)) - target,
@@ -134,6 +135,7 @@ def copula_correlation(
         args=(first, second, targets),
         tolerances={"xatol": 1e-13},
     ).x
+    roots = np.where(targets >= most, 1, np.where(targets <= least, -1, roots))
     result = np.eye(len(wanted))
     result[rows, columns] = result[columns, rows] = roots
     return result

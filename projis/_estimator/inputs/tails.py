@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from projis._checks import FloatArray
+from projis._checks import FloatArray, Mask
+from projis._estimator.inputs.foreign import FAILURES
 
 #: Distances from the start of the tail, up to 1e299: dense at first for light tails, then ever
 #: sparser for heavy ones.
@@ -32,7 +33,7 @@ def _until_it_vanishes(
     for start in range(0, len(x), CHUNK):
         try:
             logs = np.r_[logs, log_density(x[start : start + CHUNK])]
-        except (ArithmeticError, RuntimeError, TypeError, ValueError):
+        except FAILURES:
             break
         if len(gone := np.flatnonzero(~((logs > LOG_VANISHED) & (logs < np.inf)))):
             logs = logs[: gone[0]]
@@ -106,6 +107,10 @@ class Tail:
         widths, rises = np.r_[abs(np.diff(x)), 1], np.r_[np.diff(logs), 0]
         log_terms = np.log(widths) + _log_mean_growth(rises) - _log_mean_growth(rises / widths)
         return cls._checked(start, x, logs + log_terms[: len(x)], mass, discrete=True)
+
+    def covers(self, scores: FloatArray) -> Mask:
+        """Which of these scores lie within the table."""
+        return (self.scores[0] - AGREEMENT <= scores) & (scores <= self.scores[-1])
 
     def __call__(self, scores: FloatArray) -> FloatArray:
         """The value at each score, or the last one if the table ends before."""

@@ -23,6 +23,8 @@ PIECE, SMALL_PIECE = 1024, 64
 #: Pieces are multiples of this, so that BLAS in a model rounds each row alike however they are
 #: cut; unless workers would then stand idle.
 ALIGNMENT = 8
+#: How the fault begins of a model that returned a string or bytes.
+TEXT = ("returned '", 'returned "', "returned b'", "returned np.str_")
 
 
 class Evaluator(ExitStack):
@@ -52,7 +54,8 @@ class Evaluator(ExitStack):
         tasks = [Task(model, inputs._names, vectorized, tolerant, finite)]
         if gradient is not None:
             tasks.append(Task(gradient, inputs._names, vectorized, tolerant, is_gradient=True))
-        tasks = [replace(task, is_system=check_layout is not None) for task in tasks]
+        labels = inputs._labels if isinstance(inputs._labels[0], str) else None
+        tasks = [replace(t, is_system=check_layout is not None, labels=labels) for t in tasks]
         for task in tasks:
             task.check_arguments()
         self.tolerant, self._tasks = tolerant, {task.kind: task for task in tasks}
@@ -277,6 +280,8 @@ class Evaluator(ExitStack):
             advice.insert(0, PER_POINT)
         if first and fault.summary == "returned None":
             advice.insert(0, "It must return real numbers: does it lack a return statement?")
+        if fault.summary.startswith(TEXT):
+            advice = ["It must return numbers, not text: convert it with float().", *advice[first:]]
         if self.checkpoint is not None:
             advice.append("The finished evaluations are in the checkpoint.")
         point = self._point(row)

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterable
 from concurrent.futures import (
     BrokenExecutor,
+    CancelledError,
     Future,
     InvalidStateError,
     ProcessPoolExecutor,
@@ -24,6 +25,10 @@ from projis._estimator.running.task import Fault, Outcome, Receiver, Task
 #: Batches are cut for this many workers if an executor does not tell its size.
 ASSUMED_WORKERS = 32
 DIED = "ended its worker's process"
+_CLOSED = (
+    "The executor or Dask client in workers= was closed, or its tasks were cancelled, before the "
+    "run had ended. Keep it open until then. With checkpoint=, a repeated call goes on from here."
+)
 _NOT_FUTURES = (
     "workers must be a number, or an executor whose submit() returns a concurrent.futures.Future; "
     "that of {} does not. To run on Slurm, pass the Client of a cluster from dask-jobqueue."
@@ -65,12 +70,18 @@ class Borrowed:
     @property
     def size(self) -> int:
         """The number of tasks that can run at once. A cluster may grow, or be waiting to start."""
+        if self._is_closed:
+            raise RuntimeError(_CLOSED)
         if self._client is not None:
             return sum(self._client.nthreads().values()) or ASSUMED_WORKERS
         for name in "_max_workers", "max_workers", "num_workers":
             if isinstance(size := getattr(self._pool, name, None), int) and size > 0:
                 return size
         return ASSUMED_WORKERS
+
+    @property
+    def _is_closed(self) -> bool:
+        return self._client is not None and self._client.status != "running"
 
     def run(self, task: Task, x: FloatArray, pieces: list[Indices], receive: Receiver) -> None:
         """Evaluate the rows of each piece, and hand on each outcome as it arrives."""
@@ -79,6 +90,8 @@ class Borrowed:
         while work and self._end == math.inf:
             batch, alone = work.pop()
             lost = self._attempt(task, x, batch, receive)
+            if lost and self._is_closed:  # its workers died with it
+                raise RuntimeError(_CLOSED)
             if lost and alone:
                 self._deliver(task, lost[0], task.faulty(x[lost[0]], Fault(DIED)), receive)
                 continue
@@ -111,7 +124,7 @@ class Borrowed:
                     continue
                 if future not in waiting:
                     continue
-                if (outcome := _result(future)) is None:
+                if (outcome := self._result(future)) is None:
                     lost.append(waiting.pop(future))
                     continue
                 self._deliver(task, waiting.pop(future), outcome, receive)
@@ -132,6 +145,8 @@ class Borrowed:
 
     def _submit(self, task: Task, x: FloatArray) -> Future[Outcome]:
         token = uuid.uuid4().hex
+        if self._is_closed:
+            raise RuntimeError(_CLOSED)
         if self._client is not None:
             options = self._pool._kwargs | {"pure": False}
             return _bridged(self._client.submit(_call_once, task, x, token, **options))
@@ -139,11 +154,31 @@ class Borrowed:
             future = self._pool.submit(_call, task, x, token)
         except BrokenExecutor as error:
             (future := Future()).set_exception(error)
+        except RuntimeError as error:  # which is how the standard executors say so
+            if "shutdown" not in str(error):
+                raise
+            raise RuntimeError(_CLOSED) from error
         if not isinstance(future, Future):
             with suppress(Exception):
                 future.cancel()
             raise TypeError(_NOT_FUTURES.format(type(self._pool).__name__))
         return future
+
+    def _result(self, future: Future[Outcome]) -> Outcome | None:
+        """None if the worker died. The model's exceptions are faults, so any other is not its."""
+        try:
+            return future.result()
+        except ModelError:
+            raise
+        except Exception as error:
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                return None
+            if isinstance(error, CancelledError) or self._is_closed:
+                raise RuntimeError(_CLOSED) from error
+            raise RuntimeError(
+                f"The workers could not run the model: {error!r}. Perhaps this executor cannot "
+                "send the model to them; a number of workers can send any function."
+            ) from error
 
     def _withdraw(self, futures: Iterable[Future[Outcome]]) -> list[Future[Outcome]]:
         """Cancel what has not started, and leave the pool able to shut down.
@@ -169,7 +204,7 @@ class Borrowed:
         self._pool = ProcessPoolExecutor(
             self.size, old._mp_context, old._initializer, old._initargs
         )
-        if _result(self._submit(task, np.empty((0, x.shape[1])))) is None:
+        if self._result(self._submit(task, np.empty((0, x.shape[1])))) is None:
             raise RuntimeError(
                 "The workers of this executor die before they call the model; probably they "
                 "cannot load it. A number of workers can load any function."
@@ -201,18 +236,3 @@ def _bridged(theirs: Any) -> Future[Outcome]:
     theirs.add_done_callback(deliver)
     ours.add_done_callback(lambda _: theirs.release())
     return ours
-
-
-def _result(future: Future[Outcome]) -> Outcome | None:
-    """None if the worker died. The model's exceptions are faults, so others are the executor's."""
-    try:
-        return future.result()
-    except ModelError:
-        raise
-    except Exception as error:
-        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            return None
-        raise RuntimeError(
-            f"The workers could not run the model: {error!r}. Perhaps this executor cannot send "
-            "the model to them; a number of workers can send any function."
-        ) from error

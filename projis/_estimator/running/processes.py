@@ -28,6 +28,12 @@ class Processes:
     """``size`` workers under a supervisor, all started when they are first needed."""
 
     def __init__(self, size: int, tasks: list[Task], timeout: float | None, keeping: bool) -> None:
+        if multiprocessing.current_process().daemon:
+            raise ValueError(
+                "workers= and timeout= start processes, which a daemon process may not do, and the "
+                "workers of Dask and of multiprocessing.Pool are daemons. Leave both out, and set "
+                "the limit inside the model; or for Dask, set distributed.worker.daemon to False."
+            )
         try:
             pickled = cloudpickle.dumps({task.kind: task for task in tasks})
         except Exception as error:

@@ -98,6 +98,8 @@ class Task:
     is_gradient: bool = False
     #: Whether the model has several outputs.
     is_system: bool = False
+    #: The names of the inputs, by which a gradient is read even if the model takes an array.
+    labels: list[str] | None = None
 
     @property
     def kind(self) -> str:
@@ -140,7 +142,7 @@ class Task:
     def _read(self, result: Any, x: FloatArray) -> Outcome:
         if self.is_gradient:
             read = as_jacobians if self.is_system else as_gradients
-            return Outcome(read(result, x.shape, self.names))
+            return Outcome(read(result, x.shape, self.labels))
         advice = PER_POINT if self.vectorized else "With vectorized=False it gets a single point."
         if self.is_system:
             layout, table, spoiled = as_table(result, len(x), self.vectorized, advice)

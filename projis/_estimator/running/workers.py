@@ -71,6 +71,6 @@ def apart(workers: Workers, tasks: list[Task]) -> Workers:
     from projis._estimator.running.processes import Processes
 
     if isinstance(workers, Here):
-        with suppress(TypeError):
+        with suppress(TypeError, ValueError):
             return Processes(1, tasks, None, keeping=True)
     return workers

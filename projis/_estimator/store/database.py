@@ -2,10 +2,13 @@
 
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
+import threading
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from projis._estimator.store.errors import damaged, explained, refusal
@@ -22,6 +25,9 @@ _SCHEMA = (
 )
 #: One run at a time, and every commit on the disk. On macOS only "fullfsync" gets it that far.
 _PRAGMAS = ("locking_mode = EXCLUSIVE", "synchronous = FULL", "fullfsync = ON")
+#: The databases that this process has open, and a lock for opening, closing and copying them.
+_OPEN: set["Database"] = set()
+_OPENING = threading.RLock()
 
 
 class Row(NamedTuple):
@@ -55,8 +61,13 @@ class Database:
     """An open, checked file, locked against other runs. A new one gets these ``settings``."""
 
     def __init__(self, path: str, settings: dict[str, Any]) -> None:
-        self.path = path
-        with explained(path):
+        self.path, self._busy, self._owner = path, threading.RLock(), os.getpid()
+        with _OPENING:
+            self._open(settings)
+            _OPEN.add(self)
+
+    def _open(self, settings: dict[str, Any]) -> None:
+        with explained(path := self.path):
             self._db = sqlite3.connect(
                 path, timeout=0, isolation_level=None, check_same_thread=False
             )
@@ -74,7 +85,7 @@ class Database:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        with explained(self.path), self._db:
+        with self._busy, explained(self.path), self._db:
             self._db.execute("BEGIN EXCLUSIVE")
             yield
 
@@ -104,7 +115,7 @@ class Database:
 
     def query(self, statement: str, *values: Any) -> list[Any]:
         """The rows that a statement selects."""
-        with explained(self.path):
+        with self._busy, explained(self.path):
             return self._db.execute(statement, values).fetchall()
 
     def add(self, rows: Iterable[Row]) -> None:
@@ -114,4 +125,34 @@ class Database:
 
     def close(self) -> None:
         """Release the file."""
-        self._db.close()
+        with _OPENING, self._busy:
+            self._db.close()
+            _OPEN.discard(self)
+
+    def _holds(self, path: str) -> bool:
+        with suppress(OSError):
+            return self._owner == os.getpid() and os.path.samefile(self.path, path)
+        return False
+
+    def _copy_to(self, path: str) -> None:
+        with self._busy, explained(self.path), closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
+
+
+@contextmanager
+def copy_of(path: str) -> Iterator[str]:
+    """The path of a temporary copy of a checkpoint. The original must never be opened as a file.
+
+    Under POSIX, closing any handle of a file drops all the locks that the process holds on it.
+    So a checkpoint that another thread is writing is copied through that thread's connection.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        copy = os.path.join(folder, "copy")
+        with _OPENING:
+            if holder := next((database for database in _OPEN if database._holds(path)), None):
+                holder._copy_to(copy)
+            else:
+                shutil.copyfile(path, copy)
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}-journal", f"{copy}-journal")
+        yield copy

@@ -1,15 +1,13 @@
 """Reading the evaluations of a checkpoint for another run, without touching its file."""
 
 import os
-import shutil
-import tempfile
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 
 from projis._checks import FloatArray
 from projis._estimator.store import pending
-from projis._estimator.store.database import Database, Row, absolute
+from projis._estimator.store.database import Database, Row, absolute, copy_of
 from projis._estimator.store.errors import CheckpointError, refusal
 
 
@@ -23,19 +21,16 @@ def evaluations(
     path = absolute(path)
     if not (os.path.isfile(path) and os.path.getsize(path)):
         raise refusal(path, "is missing or empty, so nothing is known from it.")
-    with tempfile.TemporaryDirectory() as folder:
-        copy = os.path.join(folder, "copy")
-        try:
-            shutil.copyfile(path, copy)
-            with suppress(FileNotFoundError):
-                shutil.copyfile(f"{path}-journal", f"{copy}-journal")
-            with closing(Database(copy, {})) as database:
-                settings, rows = database.settings, database.query("SELECT * FROM evaluations")
-            waiting = pending.left_behind(path, settings["seed"])[1]
-        except CheckpointError as error:
-            raise CheckpointError(str(error).replace(copy, path)) from None
-        except OSError as error:
-            raise refusal(path, f"cannot be read ({error.strerror}).") from error
+    try:
+        with copy_of(path) as copy:
+            try:
+                with closing(Database(copy, {})) as database:
+                    settings, rows = database.settings, database.query("SELECT * FROM evaluations")
+            except CheckpointError as error:
+                raise CheckpointError(str(error).replace(copy, path)) from None
+        waiting = pending.left_behind(path, settings["seed"])[1]
+    except OSError as error:
+        raise refusal(path, f"cannot be read ({error.strerror}).") from error
     rows, inputs = [*map(Row._make, rows), *waiting], settings["inputs"]
     layout = next((row.input.decode() for row in rows if row.kind == "layout"), None)
     sound = [row for row in rows if row.kind == "model" and row.fault is None]

@@ -14,7 +14,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 from projis._estimator.store import pending
-from projis._estimator.store.database import Database, Row, absolute
+from projis._estimator.store.database import Database, Row, absolute, copy_of
 from projis._estimator.store.errors import explained, refusal
 
 #: The sizes that a page can have, SQLite's default first. The header that says which may be lost.
@@ -54,7 +54,8 @@ def recover(path: str | os.PathLike[str], new_path: str | os.PathLike[str]) -> i
         raise refusal(path, "is missing or empty, so there is nothing to recover.")
     with (
         explained(path),
-        open(path, "rb") as file,
+        copy_of(path) as copy,
+        open(copy, "rb") as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
     ):
         for size in _PAGE_SIZES:

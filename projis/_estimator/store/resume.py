@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from projis._checks import FloatArray
 from projis._estimator.inputs.copulas import Gaussian
 from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.inputs.marginals import FAR, quietly
 from projis._estimator.store.errors import refusal
 
 #: The normal scores at which each input's distribution is recorded.
 PROBES = np.array([-4.0, -2.0, -0.7, 0.3, 1.0, 2.5, 4.0])
+#: Conditional inputs are recorded at these too. So far out, libraries agree only to this share.
+WIDE_PROBES, TAIL_TOLERANCE = 1.4 * PROBES, 1e-6
 
 
 def fingerprint(inputs: Inputs) -> dict[str, Any]:
@@ -21,9 +25,8 @@ def fingerprint(inputs: Inputs) -> dict[str, Any]:
             values = np.r_[values, marginal.law.cdf(values)]
         for j in js:
             laws[inputs._random[j]] = values.tolist()
-    if inputs._conditionals:  # each input takes the scores in another order
-        places = np.add.outer(np.arange(len(PROBES)), 3 * np.arange(inputs.dimension))
-        x = np.nan_to_num(inputs._from_scores(PROBES[places % len(PROBES)] / 2))
+    if inputs._conditionals:
+        x = np.nan_to_num(_crossed(inputs, PROBES / 2, 3))
         laws = [
             x[:, i].tolist() if i in inputs._conditionals else law for i, law in enumerate(laws)
         ]
@@ -31,7 +34,30 @@ def fingerprint(inputs: Inputs) -> dict[str, Any]:
     coupling = inputs._correlate(
         probe if type(inputs._copula) is Gaussian else probe / probe.max()
     )[0]
-    return {"names": inputs._names, "laws": laws, "coupling": coupling.tolist()}
+    tails = _tails(inputs)
+    return {"names": inputs._names, "laws": laws, "coupling": coupling.tolist(), "tails": tails}
+
+
+def _crossed(inputs: Inputs, scores: FloatArray, stride: int) -> FloatArray:
+    """A point for each score. With a stride, each input takes the scores in another order."""
+    places = np.add.outer(np.arange(len(scores)), stride * np.arange(inputs.dimension))
+    return inputs._from_scores(scores[places % len(scores)])
+
+
+def _tails(inputs: Inputs) -> dict[str, list[float]]:
+    """What the quantiles hide: the chances of rare steps, and conditionals under rare parents."""
+    tails: dict[int, FloatArray] = {}
+    with quietly():
+        for marginal, js in inputs._groups.items():
+            if marginal.discrete:
+                scores = marginal.score_after(marginal(PROBES)).clip(-FAR, FAR)
+                tails |= {inputs._random[j]: scores for j in js}
+        if inputs._conditionals:
+            x = np.vstack([_crossed(inputs, WIDE_PROBES, stride) for stride in range(3)])
+            for i, conditional in inputs._conditionals.items():
+                scores = conditional.score_after(inputs._columns(x), x[:, i]).clip(-FAR, FAR)
+                tails[i] = scores if conditional.discrete else x[:, i]
+    return {str(i): np.nan_to_num(values).tolist() for i, values in tails.items()}
 
 
 def _close(first: list[float], second: list[float], tolerance: float) -> bool:
@@ -39,6 +65,13 @@ def _close(first: list[float], second: list[float], tolerance: float) -> bool:
         return False
     spread = np.ptp(first) if len(first) > 1 else 0
     return bool(np.allclose(first, second, rtol=1e-13, atol=tolerance * spread))
+
+
+def _are_alike(first: list[float], second: list[float]) -> bool:
+    if len(first) != len(second):
+        return False
+    spread = np.median(abs(np.subtract(first, np.median(first)))) if first else 0
+    return bool(np.allclose(first, second, TAIL_TOLERANCE, TAIL_TOLERANCE * spread))
 
 
 def check(path: str, stored: dict[str, Any], settings: dict[str, Any], seeded: bool) -> None:
@@ -53,7 +86,9 @@ def check(path: str, stored: dict[str, Any], settings: dict[str, Any], seeded: b
     if old["names"] != new["names"] or len(old["laws"]) != len(new["laws"]):
         raise refusal(path, f"has other inputs: their names, order or number differ. {advice}")
     for i, pair in enumerate(zip(old["laws"], new["laws"], strict=True)):
-        if not _close(*pair, tolerance=1e-10):
+        # Files of releases 1.0.0 and 1.1.0 have no tails.
+        tails = [side.get("tails", new["tails"]).get(str(i), []) for side in (old, new)]
+        if not (_close(*pair, tolerance=1e-10) and _are_alike(*tails)):
             name = new["names"][i] if new["names"] else i
             raise refusal(path, f"has other inputs: input {name!r} differs. {advice}")
     if not _close(old["coupling"], new["coupling"], tolerance=1e-9):

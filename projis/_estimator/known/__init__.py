@@ -1,0 +1,170 @@
+"""Evaluations that the user has already, as tables or in checkpoints, checked."""
+
+import os
+import reprlib
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.known import rounding, tables
+from projis._estimator.known.tables import Table
+from projis._estimator.running.contract import LEAST_SLACK
+from projis._estimator.running.layout import Layout
+from projis._estimator.running.outputs import ModelError
+from projis._estimator.store import reading
+from projis._estimator.store.database import absolute
+
+#: A stored point is a scout, whose output would mislead a fit, if the root mean square of its
+#: normal scores and its distance from the origin both exceed these.
+SCOUT_SPREAD, SCOUT_DISTANCE = 3.0, 10.0
+#: Where rounding has merged two points, an output may change so many times faster than on average.
+STEEPEST = 10
+#: A point is on the surface to which a singular correlation confines it, if its scores are so near.
+NEAR = 0.05
+FORMS = "known must be the path of a checkpoint, a list of paths, or a pair (points, outputs)"
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """``x`` holds the ``used`` rows of the table, as standard normals."""
+
+    x: FloatArray
+    used: Indices
+    table: Table
+    #: For each row, the first one that has the same point.
+    firsts: Indices
+    #: How far rounding may have moved each point, in spreads of the inputs.
+    blur: FloatArray
+    #: A checksum of the physical points and the outputs.
+    digest: int
+
+    @classmethod
+    def of(cls, given: Any, inputs: Inputs, is_system: bool, own_path: Any) -> "Known":
+        """From the argument ``known``. ``own_path`` is that of the run's own checkpoint."""
+        paths = [given] if _is_path(given) else given
+        if not isinstance(paths, list | tuple) or not paths:
+            raise TypeError(f"{FORMS}; got {reprlib.repr(given)}.")
+        if is_stored := all(map(_is_path, paths)):
+            table = _joined([_from_file(path, inputs, own_path) for path in paths])
+        elif len(given) == 2:
+            table = tables.read(given[0], given[1], inputs)
+        else:
+            raise TypeError(f"{FORMS}; got {len(given)} items.")
+        if table.layout and not is_system and table.layout.width > 1:
+            raise ValueError(
+                f"known holds {table.layout}, but without system= there must be just one."
+            )
+        digest = zlib.crc32(np.hstack([table.x, table.outputs]).tobytes())
+        steps = rounding.steps(table.x)
+        table = _within_support(table, steps, inputs)
+        _, used, groups = np.unique(table.x, axis=0, return_index=True, return_inverse=True)
+        firsts, used = used[groups.ravel()], np.sort(used)
+        normals = _normals(table, used, inputs)
+        limit = max(SCOUT_SPREAD * np.sqrt(inputs.dimension), SCOUT_DISTANCE)
+        near = np.linalg.norm(normals, axis=1) <= (limit if is_stored else np.inf)
+        known = cls(normals[near], used[near], table, firsts, _blur(table.x, steps, inputs), digest)
+        if not (is_system and table.layout and table.layout.names):
+            known.outputs()  # named outputs must wait until the model shows which of them count
+        return known
+
+    def outputs(self, layout: Layout | None = None) -> FloatArray:
+        """A row for each point of ``x``. A system's columns are those of the model's ``layout``."""
+        outputs, rows = self.table.outputs, self.table.rows
+        if not len(outputs):
+            return outputs
+        if layout:
+            outputs = outputs[:, _columns_for(layout, self.table.layout or Layout(((None, ()),)))]
+        for row in np.flatnonzero(np.isnan(outputs).any(axis=1)).tolist():
+            raise ValueError(
+                f"The known outputs are NaN in row {rows[row]}. Leave out the runs that went wrong."
+            )
+        finite = np.nan_to_num(outputs, posinf=0, neginf=0)
+        departures = abs(finite - np.median(finite, axis=0))
+        spreads = np.median(departures, axis=0)
+        slack = LEAST_SLACK * spreads + STEEPEST * self.blur[:, None] * (spreads + departures)
+        for row, column in np.argwhere(~np.isclose(outputs, outputs[self.firsts], 1e-6, slack)):
+            first = self.firsts[row]
+            raise ValueError(
+                f"Rows {rows[first]} and {rows[row]} of the known points are the same, but their "
+                f"outputs differ: {outputs[first, column]:g} and {outputs[row, column]:g}. "
+                "If the model has changed, keep only the runs of the present one."
+            )
+        return outputs[self.used]
+
+
+def _columns_for(wanted: Layout, own: Layout) -> Indices:
+    """The places of the model's outputs among the known ones. It is an error if one is missing."""
+    if own.width == wanted.width and not own.names + wanted.names:
+        return np.arange(own.width)
+    found, places = tables.matches(wanted.names, own.names), own.split(np.arange(float(own.width)))
+    shapes = dict(own.blocks)
+    if not wanted.names or any(shapes.get(found.get(k, 0)) != shape for k, shape in wanted.blocks):
+        raise ModelError(f"The model returns {wanted}, but known holds {own}.")
+    return np.concatenate([np.ravel(places[found[name]]) for name in wanted.names]).astype(np.intp)
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _from_file(path: Any, inputs: Inputs, own_path: Any) -> Table:
+    if own_path is not None and os.path.realpath(absolute(path)) == os.path.realpath(
+        absolute(own_path)
+    ):
+        raise ValueError(
+            "known and checkpoint are the same file. To resume a run, give checkpoint alone. "
+            "For another question, give checkpoint a new path."
+        )
+    names, x, outputs, layout = reading.evaluations(path)
+    is_named = names and (inputs._names or set(names) == set(inputs._labels))
+    if is_named and (gone := [name for name in names or () if name not in inputs._labels]):
+        raise ValueError(f"The known checkpoint has an input {gone[0]!r}, which this run lacks.")
+    x = tables.points(dict(zip(names or (), x.T, strict=True)) if is_named else x, inputs)
+    return Table(x, outputs, Layout.from_json(layout) if layout else None, range(len(x)))
+
+
+def _joined(parts: list[Table]) -> Table:
+    parts = [part for part in parts if len(part.x)] or [replace(parts[0], layout=None)]
+    if len({part.layout for part in parts}) > 1:
+        raise ValueError("The known checkpoints hold different outputs.")
+    x, outputs = np.vstack([p.x for p in parts]), np.vstack([p.outputs for p in parts])
+    return Table(x, outputs, parts[0].layout, range(len(x)))
+
+
+def _within_support(table: Table, steps: FloatArray, inputs: Inputs) -> Table:
+    """Values that rounding has moved off a constant, or past an end of a support, are put back."""
+    nearest = table.x.clip(*inputs._supports())
+    with np.errstate(invalid="ignore"):  # a constant may be infinite
+        x = np.where(abs(nearest - table.x) < steps, nearest, table.x)
+    for row, column in np.argwhere(~inputs._holds(x)):
+        value, name = x[row, column], inputs._labels[column]
+        cause = "which is outside its support" if column in inputs._random else "but is a constant"
+        if column not in inputs._random:
+            cause += f" of {inputs._constants[column]:g} now"
+        cause = "so leave that row out" if np.isnan(value) else cause
+        raise ValueError(
+            f"In row {table.rows[row]} of the known points, input {name!r} is {value:g}, {cause}."
+        )
+    return replace(table, x=x)
+
+
+def _normals(table: Table, used: Indices, inputs: Inputs) -> FloatArray:
+    normals = inputs._copula.normals(scores := inputs._to_scores(table.x[used]))
+    if inputs._copula.is_singular:
+        for row, j in np.argwhere(abs(inputs._correlate(normals) - scores) > NEAR):
+            raise ValueError(
+                f"Row {table.rows[used[row]]} of the known points cannot occur: under this "
+                f"correlation, input {inputs._random_names[j]!r} is determined by the others."
+            )
+    return normals
+
+
+def _blur(x: FloatArray, steps: FloatArray, inputs: Inputs) -> FloatArray:
+    continuous = np.delete(inputs._random, inputs._discrete)
+    spreads = np.ptp(inputs._from_scores(np.outer([-0.5, 0.5], np.ones(inputs.dimension))), axis=0)
+    spreads = np.nan_to_num(spreads[continuous])
+    return (steps[:, continuous] / np.where(spreads > 0, spreads, np.inf)).sum(axis=1)
