@@ -1,0 +1,63 @@
+"""Every kind of checkpoint that release 1.1.0 wrote opens, and gives up all its rows.
+
+Whether such a file resumes without new calls depends on the rounding of the machine, and so is not
+tested here.
+"""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing, suppress
+
+import numpy as np
+import pytest
+
+import projis
+from projis._estimator.running.layout import as_table
+from projis._estimator.store import reading
+from tests.released.samples import FOLDER, SAMPLES
+
+RECORD = json.loads((FOLDER / "record.json").read_text())
+pytestmark = [
+    pytest.mark.parametrize("name", SAMPLES),
+    pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning"),
+]
+each_state = pytest.mark.parametrize("state", ["finished", "interrupted"])
+
+
+def copied(name, state, folder):
+    return shutil.copy(FOLDER / f"{name}-{state}.sqlite", folder)
+
+
+@each_state
+def test_every_row_is_read_with_its_own_outputs(name, state, tmp_path):
+    path = copied(name, state, tmp_path)
+    with closing(sqlite3.connect(path)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+    names, x, outputs, _ = reading.evaluations(path)
+    assert len(x) == RECORD[name][state] > 0
+    model = SAMPLES[name].model
+    expected = model(**dict(zip(names, x.T, strict=True))) if names else model(x)
+    assert outputs == pytest.approx(as_table(expected, len(x), True, "")[1], rel=1e-12, abs=1e-12)
+    assert projis.recover(path, tmp_path / "recovered") == len(x) + (name == "system")
+
+
+@each_state
+def test_the_original_call_accepts_it_and_loses_nothing(name, state, tmp_path):
+    def stopping(*_, **__):
+        raise KeyboardInterrupt
+
+    before = reading.evaluations(path := copied(name, state, tmp_path))[1]
+    with suppress(KeyboardInterrupt):
+        SAMPLES[name].run(stopping, checkpoint=path)
+    assert np.array_equal(reading.evaluations(path)[1], before)
+    with pytest.raises(projis.CheckpointError, match="larger budget"):
+        SAMPLES[name].run(stopping, checkpoint=path, budget=SAMPLES[name].options["budget"] - 1)
+
+
+def test_the_saved_result_opens_and_is_near_the_truth(name):
+    result = projis.Estimate.from_json((FOLDER / f"{name}.json").read_bytes())
+    truth = RECORD[name]["truth"]
+    assert SAMPLES[name].truth == pytest.approx(truth, rel=1e-9)
+    assert (result.method, result.calls) == (SAMPLES[name].method, RECORD[name]["finished"])
+    assert abs(result.value - truth) < 3 * result.stderr < truth
