@@ -107,6 +107,19 @@ def test_a_copula_without_a_density_is_refused(copula):
         Inputs(joint(copula))
 
 
+@pytest.mark.parametrize(
+    "copula",
+    [ot.ClaytonCopula(-0.9), ot.OrdinalSumCopula([ot.FrankCopula(3), ot.ClaytonCopula(2)], [0.5])],
+    ids=lambda copula: copula.getClassName(),
+)
+def test_a_copula_whose_density_has_edges_is_accepted(copula):
+    normals = special.ndtri(stats.qmc.Sobol(2, rng=0).random(1024))
+    uniforms = special.ndtr(Inputs(joint(copula)).transform(normals))
+    for corner in [0.3, 0.4], [0.45, 0.8], [0.7, 0.9]:
+        share = (uniforms < corner).all(axis=1).mean()
+        assert share == pytest.approx(copula.computeCDF(corner), abs=0.01)
+
+
 @pytest.mark.parametrize("copula", [ot.GumbelCopula(5), ot.ClaytonCopula(5), ot.FrankCopula(20)])
 def test_known_points_far_out_under_a_copula_are_placed_right(copula):
     inputs, u = Inputs(joint(copula)), np.array([[5, 1], [6, -1], [-5, 1], [0.3, 4.0]])

@@ -98,6 +98,7 @@ def test_the_step_covers_the_rounding_and_little_more(digits, exponent, seed):
         ([[10, 3], [9, "n/a"]], [7, 6], "row 1, column 1 has 'n/a'"),
         (saved(POINTS, decimal=","), RUNS.g, 'row 0 .* decimal=","'),
         (saved(POINTS, sep=";"), RUNS.g, 'no column \'R\'.* sep=";"'),
+        (pd.DataFrame({"Runs of May": RUNS.g}), RUNS.g, "the lines above the file's header"),
         (POINTS.rename(columns={"S": "s"}).assign(**{" s": 3}), RUNS.g, "2 columns that may be"),
         (POINTS.set_axis(range(1, 41)), RUNS.g.set_axis(range(2, 42)), "cannot be paired"),
         (POINTS.assign(k=0.34), RUNS.g, "is a constant of 0.333"),

@@ -17,11 +17,16 @@ from projis._estimator.inputs.marginals import FAR, mass_beyond, probes, quietly
 LEAST, LEAST_SHORT_OF_ONE = special.ndtr(-FAR), 2e-16
 #: The variance that rounding to four digits may add to a normal score.
 ROUNDING_VARIANCE = 1e-7
-#: A copula of another library is refused unless its map is right as far as this normal score.
-LEAST_DEPTH = 2.0
+#: A copula of another library is refused if its map cannot be confirmed as far as this normal
+#: score, and so many Sobol points then miss its distribution function by more than the tolerance.
+LEAST_DEPTH, BULK_POINTS, BULK_TOLERANCE = 2.0, 1024, 0.02
+#: The number of those points at which the two distribution functions are compared.
+CORNERS = 32
 #: The step, in normal scores, over which that map's slope is compared with the density; and the
 #: share by which they may differ.
 SLOPE_STEP, SLOPE_TOLERANCE = 0.01, 0.02
+#: The tested points are moved by this, off round values at which a copula's pieces may meet.
+OFFSET = 0.00123
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,10 +212,19 @@ class Rosenblatt:
         for side in range(len(z)):
             with quietly(), suppress(*foreign.FAILURES):
                 for step, score in enumerate(z[side]):
-                    if not self._is_right(score * rays).all():
+                    if not self._is_right(score * rays + OFFSET).all():
                         break
                     is_right[side, step] = True
         return mass_beyond(z, is_right)
+
+    def is_right_in_bulk(self) -> bool:
+        """Whether the mapped points follow the joint distribution function."""
+        u = _scores(stats.qmc.Sobol(self.joint.getDimension(), rng=0).random(BULK_POINTS))
+        with quietly(), suppress(*foreign.FAILURES):
+            values, corners = self._chain(u), self._values(u[:CORNERS])
+            shares = (values[:, None] <= corners).all(axis=2).mean(axis=0)
+            return np.allclose(shares, np.ravel(self.joint.computeCDF(corners)), 0, BULK_TOLERANCE)
+        return False
 
     def log_density(self, z: FloatArray) -> FloatArray:
         """The copula's: the log of the joint density over the product of the marginal ones."""
@@ -239,7 +253,7 @@ def of_openturns(joint: Any) -> Copula:
         if name == "SklarCopula" and not joint.isContinuous():
             raise ValueError("A joint distribution without a copula of its own must be continuous.")
         chain = Rosenblatt(joint if name == "SklarCopula" else copula)
-        if chain.unconfirmed(LEAST_DEPTH):
+        if chain.unconfirmed(LEAST_DEPTH) and not chain.is_right_in_bulk():
             raise ValueError(
                 f"OpenTURNS gives no conditional quantiles for this {name} that agree with its "
                 "distribution function or its density. A copula must have a density. For inputs "

@@ -90,6 +90,12 @@ def _columns(given: Any) -> list[Any]:
     return [name for name in names if not (isinstance(name, str) and _UNNAMED.fullmatch(name))]
 
 
+def _header_advice(names: list[Any], found: dict[Any, Any]) -> str:
+    if len(names) == 1 and re.search("[;\t]", str(names[0])):
+        return 'Read the file with sep=";" or "\\t".'
+    return "Rename one." if found else "Rename them, or skip the lines above the file's header."
+
+
 def points(given: Any, inputs: Inputs, rows: Sequence[Any] = ()) -> FloatArray:
     """A column for every input. Those of the constants may be left out, and others are ignored."""
     keys, random = inputs._labels, inputs._random
@@ -100,11 +106,9 @@ def points(given: Any, inputs: Inputs, rows: Sequence[Any] = ()) -> FloatArray:
         is_numbered = all(isinstance(name, int) for name in found) and len(found) < len(keys)
         if inputs._names or isinstance(given, Mapping) or not is_numbered:
             if missing := [keys[i] for i in random if keys[i] not in found]:
-                is_joined = len(names) == 1 and re.search("[;\t]", str(names[0]))
-                advice = 'Read the file with sep=";" or "\\t".' if is_joined else "Rename one."
                 raise ValueError(
                     f"The known points have no column {missing[0]!r}, only "
-                    f"{reprlib.repr(names)}. {advice}"
+                    f"{reprlib.repr(names)}. {_header_advice(names, found)}"
                 )
             names, places = list(found.values()), [keys.index(key) for key in found]
         else:
