@@ -22,6 +22,9 @@ from tools import pages
 LOOPBACK, PORT = "127.0.0.1", 8890
 #: Seconds after which the kernel of a closed page is ended.
 ABANDONED = 300
+#: A page holds the token, so the browser must let it load nothing from another host. Thebe and
+#: MathJax need inline code and ``eval``.
+POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 
 
 class _TokenAndOrigin(IdentityProvider):
@@ -39,6 +42,11 @@ class _TokenAndOrigin(IdentityProvider):
     @property
     def login_available(self) -> bool:
         return False
+
+
+class _Pages(StaticFileHandler):
+    def set_extra_headers(self, path: str) -> None:
+        self.set_header("Content-Security-Policy", POLICY)
 
 
 class _Server(ServerApp):
@@ -74,7 +82,7 @@ def serve(site: Path, port: int) -> None:
         )
         server.initialize([])
         book = {"path": str(site), "default_filename": "index.html"}
-        server.web_app.add_handlers(LOOPBACK, [(r"/book/(.*)", StaticFileHandler, book)])
+        server.web_app.add_handlers(LOOPBACK, [(r"/book/(.*)", _Pages, book)])
         address = f"http://{LOOPBACK}:{server.port}/book/{pages.names()[0]}.html#token={token}"
         # Jupyter opens its port from the event loop, so the address is printed from there too.
         server.io_loop.add_callback(print, f"Open {address}\nPress Ctrl-C to stop.", flush=True)

@@ -105,6 +105,8 @@ const live = (() => {
       const { notebook, session } = await thebe.bootstrap({
         ...source,
         requestKernel: true,
+        // Thebe would fetch a MathJax of its own from another host, into a page that holds the token.
+        mathjaxUrl: '',
         // A path of its own gives each page a kernel of its own.
         kernelOptions: { kernelName: 'python3', path: `/${Date.now()}.ipynb` },
         mountRunAllButton: false,

@@ -86,6 +86,32 @@ def test_an_edited_cell_shows_its_new_number_and_figure(chromium, server):
         assert not outside
 
 
+def test_outputs_in_html_ask_nothing_of_other_hosts_and_stay_text(chromium, server):
+    _, origin, token = server
+    address = f"{origin}/book/chapters/start/quickstart.html#token={token}"
+    with reading(chromium, address) as (page, outside):
+        status = press_play(page)
+        expect(status).to_contain_text("Edit any cell", timeout=PATIENCE)
+        output = (cell := page.locator("div.cell").first).locator(".live-output")
+        cell.get_by_role("button", name="run").click()
+        expect(output).to_contain_text("reliability index", timeout=PATIENCE)
+
+        dollars = "{name: inputs['R'] for name in ['cost_$', 'price_$']}"
+        ask = f"projis.probability(lambda **x: sum(x.values()), {dollars}, above=800, budget=50)"
+        rewrite(page, cell, f"from IPython.display import *; display(Latex('$x$'), {ask})")
+        page.keyboard.press("Shift+Enter")
+        expect(output).to_contain_text("price_$", timeout=PATIENCE)
+        page.evaluate("MathJax.typesetPromise()")
+        expect(output.locator(".projis-estimate")).to_contain_text(re.compile(r"\$.*\$", re.S))
+        assert not output.locator(".projis-estimate mjx-container").count()
+        assert not outside
+
+        # The server forbids it too, whatever a cell's output or a later Thebe may want.
+        page.evaluate("document.body.append(Object.assign(new Image(), {src: '//localhost:9/x'}))")
+        page.wait_for_function("[...document.images].at(-1).complete")
+        assert not outside
+
+
 def test_without_a_kernel_the_page_says_what_to_do(chromium, address):
     with reading(chromium, address + PAGE) as (page, outside):
         page.route("**/*.html", lambda route: with_repository(route, ""))
