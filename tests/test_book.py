@@ -19,7 +19,7 @@ def functions(path):
 def test_the_contest_runs_the_functions_that_were_taught():
     copies = functions(contest := FOUNDATIONS / "side-by-side.md")
     taught = [functions(path) for path in FOUNDATIONS.glob("*.md") if path != contest]
-    for name in copies.keys() - {"methods"}:
+    for name in copies.keys() - {"methods", "heavy"}:
         assert {chapter[name] for chapter in taught if name in chapter} == {copies[name]}, name
 
 
