@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PYTHON_FOR_PYSTRA ?= python3.12
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
@@ -6,7 +7,8 @@ BIN := .venv/bin
 READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: book student pdf lab live test install-test browser-test chromium lint record bench clean
+.PHONY: book student pdf lab live test install-test browser-test chromium lint record clean
+.PHONY: bench bench-quick bench-peers
 
 book: $(READY)
 	$(BIN)/python -m tools.book
@@ -46,10 +48,27 @@ lint: $(READY)
 record: $(READY)
 	$(PYTEST) --dist loadfile --record-tables $(or $(CHAPTER),chapters)
 
-bench: .venv/bench .venv/era
-	for name in $(or $(BENCH),field_peers field few_peers few decisions rules events systems cost store inputs boxes projection); do \
-		$(BIN)/python -m benchmarks.$$name || exit 1; \
+# With COMMIT=..., today's benchmarks measure the package as it was at that commit.
+PACKAGE := $(if $(COMMIT),.benchmarks/$(COMMIT))
+MEASURE := PROJIS_COMMIT=$(COMMIT) PYTHONPATH=$(if $(COMMIT),$(PACKAGE):). $(BIN)/python -P -m
+
+bench: .venv/bench $(PACKAGE)
+	for name in $(or $(BENCH),accuracy report decisions rules cost store inputs boxes projection); do \
+		$(MEASURE) benchmarks.$$name || exit 1; \
 	done
+
+bench-quick: $(READY) $(PACKAGE)
+	$(MEASURE) benchmarks.quick
+
+bench-peers: $(READY) .venv/era .venv/pystra
+	$(BIN)/python -m benchmarks.peers openturns era
+	.venv/pystra/bin/python -m benchmarks.peers pystra
+	$(BIN)/python -m benchmarks.report
+
+.benchmarks/%:
+	mkdir -p .benchmarks
+	git archive --prefix=$@/ --output=$@.tar $* projis
+	tar -xf $@.tar && rm $@.tar
 
 clean:
 	rm -rf _build
@@ -66,6 +85,11 @@ $(READY): requirements.txt pyproject.toml
 .venv/era: | $(READY)
 	$(PYTHON) -m venv $@
 	$@/bin/pip install -q rareeventestimation==0.3.0 "numpy<2"
+
+# Pystra needs Python 3.12. It is under the GPL, so nothing but this benchmark uses it.
+.venv/pystra: | $(READY)
+	$(PYTHON_FOR_PYSTRA) -m venv $@
+	$@/bin/pip install -q "pystra[al]==2.0.0" -e .
 
 .venv/lab .venv/bench: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[$(@F)]"

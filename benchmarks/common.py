@@ -1,5 +1,6 @@
 """What the benchmarks share: running in parallel, and saving a table for the book to include."""
 
+import csv
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from tabulate import tabulate
 RESULTS = Path(__file__).parent / "results"
 #: An error in percent beyond which its digits mean nothing.
 HOPELESS = 1000
+#: Errors under this many percent all count the same. The reference values do not resolve them.
+LEAST_ERROR = 0.5
 
 
 def in_parallel(function, arguments):
@@ -28,24 +31,35 @@ def rmse(values, truth):
     return short(error) if error < HOPELESS else f"over {HOPELESS}"
 
 
-def peer_summary(ratios, calls):
-    """A peer's error, with its calls if they are far from 10,000, and the runs that stopped."""
-    if (stopped := np.isnan(ratios)).mean() > 0.5:
-        return "stops"
-    used = calls[~stopped].mean()
-    notes = [f"{used / 1000:.0f}k"] if abs(used - 10_000) > 1500 else []
-    notes += [f"{stopped.sum()} stop"] if stopped.any() else []
-    return rmse(ratios[~stopped], 1) + (f" ({', '.join(notes)})" if notes else "")
+def _number_or_text(cell):
+    try:
+        return int(cell) if cell.isdigit() else float(cell)
+    except ValueError:
+        return cell
 
 
-def load(name):
-    """The rows of a saved table."""
-    lines = (RESULTS / f"{name}.md").read_text("utf-8").splitlines()
-    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
-    return [dict(zip(header, row, strict=True)) for row in rows]
+def load_rows(name):
+    """The rows of stored measurements, if there are any. Empty cells are left out."""
+    if not (RESULTS / f"{name}.csv").exists():
+        return []
+    with (RESULTS / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    return [{key: _number_or_text(cell) for key, cell in row.items() if cell} for row in rows]
+
+
+def save_rows(name, rows):
+    """Store measurements, sorted so that a later change shows plainly."""
+    with (RESULTS / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(max(rows, key=len)), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(sorted(rows, key=lambda row: list(row.values())))
+
+
+def markdown(rows):
+    return tabulate(rows, "keys", "github", disable_numparse=True) + "\n"
 
 
 def save(name, rows):
-    text = tabulate(rows, "keys", "github", disable_numparse=True)
-    (RESULTS / f"{name}.md").write_text(text + "\n", "utf-8")
-    print(text, end="\n\n", flush=True)
+    """Store a table for the book to include, and show it."""
+    (RESULTS / f"{name}.md").write_text(text := markdown(rows), "utf-8")
+    print(text, flush=True)

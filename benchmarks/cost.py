@@ -10,7 +10,6 @@ import numpy as np
 import projis
 from benchmarks.common import save, short
 from benchmarks.models import STANDARD
-from benchmarks.models.small import SMALL
 from projis import cases
 
 
@@ -39,13 +38,13 @@ def ours(event, seed):
 
 
 def beside_subset():
-    from benchmarks import peers  # here, so that the memory runs do not load OpenTURNS
+    from benchmarks.peers import open_turns  # here, so that the memory runs do not load it
 
     rows = []
     fields = {name: field for name, field in STANDARD.items() if field.n == 100}
     for name, event in (cases.events() | fields).items():
         seeds = range(3 if event.n > 300 else 5)
-        pairs = [[own_time(m, event, seed) for m in (ours, peers.subset)] for seed in seeds]
+        pairs = [[own_time(m, event, seed) for m in (ours, open_turns.subset)] for seed in seeds]
         mine, theirs = np.median(pairs, axis=0)
         rows.append({"event": name, "time, over that of subset simulation": short(mine / theirs)})
     save("time", rows)
@@ -137,19 +136,6 @@ def systems():
     )  # fmt: skip
 
 
-def few_calls():
-    from benchmarks.few_peers import active_kriging
-
-    truss, rows = SMALL["truss"], []
-    theirs = timed(active_kriging, "truss", 0)[0]
-    for budget in 100, 200, 1000:
-        options = {"above": truss.threshold, "budget": budget, "rng": 0}
-        seconds = timed(projis.probability, truss.outputs, truss.inputs, **options)[0]
-        ratio = {"time, over that of the kriging peer with 100 calls": short(seconds / theirs)}
-        rows.append({"calls": f"{budget:,}"} | ratio | {"seconds": short(seconds)})
-    save("few-time", rows)
-
-
 def sleeping(seconds, budget, workers):
     def model(x):
         time.sleep(seconds)
@@ -200,5 +186,4 @@ if __name__ == "__main__":
     scaling()  # first, because a child process inherits its parent's peak memory
     systems()
     beside_subset()
-    few_calls()
     workers()

@@ -1,4 +1,4 @@
-"""Quantiles, curves and design values on the field models, with default settings.
+"""Quantiles, curves and design values on the benchmark models, with default settings.
 
 The quantile at a model's own probability is its threshold. The curves are compared with plain
 Monte Carlo, and the design values with the FORM of OpenTURNS.
@@ -10,16 +10,16 @@ import numpy as np
 import openturns as ot
 
 import projis
-from benchmarks import peers
 from benchmarks.common import in_parallel, rmse, save, short
 from benchmarks.models import STANDARD
-from benchmarks.models.small import SMALL
+from benchmarks.models.small import HELD_OUT, SMALL
+from benchmarks.peers import open_turns
 
 FIRST_SEED, RUNS, LINEAR_RUNS = 1000, 8, 100
 #: The curve is read where the probability has these values, by so many batches of plain points.
 LEVELS, BATCHES, BATCH = (0.5, 0.1, 0.01, 0.001), 100, 10_000
 #: The models with one design point.
-SMOOTH = [name for name, field in SMALL.items() if field.is_smooth]
+SMOOTH = [name for name, field in SMALL.items() if field.is_smooth and name not in HELD_OUT]
 WAYS = {"100 calls": {"budget": 100}, "10,000, sampling": {"method": "sampling"}}
 warnings.simplefilter("ignore", projis.ReliabilityWarning)
 
@@ -90,10 +90,10 @@ def design_row(name):
     field, row = SMALL[name], {"model": name}
     (solver := ot.Cobyla()).setStartingPoint(np.full(field.n, 0.01))
     solver.setRhoBeg(1)
-    solver.setMaximumCallsNumber(peers.MOST_CALLS // 2)
+    solver.setMaximumCallsNumber(open_turns.MOST_CALLS // 2)
     solver.setMaximumConstraintError(1e-3 * max(abs(field.threshold), 1))
     solver.setCheckStatus(False)
-    (form := ot.FORM(solver, peers.problem_of(field, 0)[0])).run()
+    (form := ot.FORM(solver, open_turns.event_of(field, 0)[0])).run()
     u = np.array(form.getResult().getStandardSpaceDesignPoint())
     point = field.inputs.transform([u])[0]
     alpha = -np.linalg.cholesky(field.inputs.copula_correlation) @ u / np.linalg.norm(u)

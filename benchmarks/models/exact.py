@@ -31,14 +31,13 @@ def union_of_half_spaces(slopes, limits, batches=100):
     return _mean_of_batches(batch, batches)
 
 
-def by_shifts(function, n, threshold, centres=1, batches=100):
-    """Millions of points from a mixture of shifted normals, which Markov chains have placed."""
-    rng = np.random.default_rng(0)
-    y = function(u := rng.standard_normal((BATCH, n)))
+def mixture_on_event(function, n, threshold, centres, rng, size=BATCH):
+    """The means and shares of shifted normals that cover the event. Markov chains place them."""
+    y = function(u := rng.standard_normal((size, n)))
     level = -np.inf
     while level < threshold:
         level = min(np.quantile(y, 0.9), threshold)
-        seeds = rng.choice(np.flatnonzero(y > level), BATCH // 2)
+        seeds = rng.choice(np.flatnonzero(y > level), size // 2)
         u, y = u[seeds], y[seeds]
         for _ in range(15):
             outputs = function(moved := 0.92 * u + np.sqrt(1 - 0.92**2) * rng.normal(size=u.shape))
@@ -48,14 +47,25 @@ def by_shifts(function, n, threshold, centres=1, batches=100):
             )
     means, labels = vq.kmeans2(u, centres, iter=30, minit="points", seed=0)
     shares = np.bincount(labels, minlength=centres) / len(u) + 0.2 / centres
-    return sample_shifts(function, threshold, means, shares / shares.sum(), batches, rng)
+    return means, shares / shares.sum()
+
+
+def by_shifts(function, n, threshold, centres=1, batches=100):
+    """Millions of points from a mixture of shifted normals."""
+    rng = np.random.default_rng(0)
+    means, shares = mixture_on_event(function, n, threshold, centres, rng)
+    return sample_shifts(function, threshold, means, shares, batches, rng)
+
+
+def weights_under(means, shares, u):
+    """The standard normal density at each point, over that of the mixture."""
+    return 1 / (np.exp(u @ means.T - (means**2).sum(axis=1) / 2) @ shares)
 
 
 def sample_shifts(function, threshold, means, shares, batches, rng):
     def batch():
         u = rng.choice(means, BATCH, p=shares) + rng.standard_normal((BATCH, means.shape[1]))
-        u = u[function(u) > threshold]
-        return (1 / (np.exp(u @ means.T - (means**2).sum(axis=1) / 2) @ shares)).sum() / BATCH
+        return weights_under(means, shares, u[function(u) > threshold]).sum() / BATCH
 
     return _mean_of_batches(batch, batches)
 

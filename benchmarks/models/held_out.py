@@ -99,33 +99,32 @@ def _fleet_reference(field):
 HELD_OUT = by_name(
     FieldModel(
         drawdown, Inputs([DAILY_RETURN] * DAYS), 0.28,
-        "the largest drawdown of a fund in 120 days", "Magdon-Ismail and others (2004)",
+        "the largest drawdown of a fund in 120 days",
         _drawdown_reference,
     ),
     FieldModel(
         duffing, Inputs([stats.norm(0, 6)] * 150), 0.9,
         "first passage of a Duffing oscillator, either way",
-        "Koo, Der Kiureghian and Fujino (2005)",
         exact.by_design_points,
     ),
     FieldModel(
         losses, Inputs(LOSSES), 450,
-        "the sum of 15 unequal Weibull losses with heavy tails", "Asmussen and Kroese (2006)",
+        "the sum of 15 unequal Weibull losses with heavy tails",
         lambda field: exact.sum_exceeds(LOSSES, field.threshold),
     ),
     FieldModel(
         routes, Inputs([lognormal(1, 0.5)] * len(ROUTES)), 8,
-        "all 20 routes through a street grid are slow", "Rubinstein and Kroese (2004)",
+        "all 20 routes through a street grid are slow",
         exact.shifted(30, 500), needed=ROUTES.shape[1],
     ),
     FieldModel(
         mirror, Inputs(36), 4.2,
-        "the wavefront error of a mirror of 36 segments, a quadratic form", "Imhof (1961)",
+        "the wavefront error of a mirror of 36 segments, a quadratic form",
         _mirror_reference,
     ),
     FieldModel(
         fleet, Inputs(LIVES), 11,
-        "more than 11 of 40 unequal units fail during a mission", "Barlow and Proschan (1975)",
+        "more than 11 of 40 unequal units fail during a mission",
         _fleet_reference,
     ),
 )  # fmt: skip

@@ -1,4 +1,4 @@
-"""What a field model consists of, and its two forms: all its outputs, or one."""
+"""What a benchmark model consists of, and its two forms: all its outputs, or one."""
 
 import json
 from collections.abc import Callable
@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 import projis
 
 REFERENCES = Path(__file__).parents[1] / "results" / "references.json"
+LEAST_POSITIVE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class FieldModel:
     """The event is that at least ``needed`` of the outputs exceed ``threshold``.
 
-    ``source`` names a work that studies this kind of model; the parameters are not all its own.
     ``reference`` computes the probability and its relative standard error without projis's
     estimator. ``python -m benchmarks.references`` stores those.
     """
@@ -26,11 +26,13 @@ class FieldModel:
     inputs: projis.Inputs
     threshold: float
     description: str
-    source: str
     reference: Callable
     needed: int = 1
     #: Whether the deciding output has no kink near the event. Only the small models say.
     is_smooth: bool = True
+    #: Where the outputs span decades or mix units, the function that a practitioner would write
+    #: for a surrogate. It is positive in the event.
+    limit_state: Callable | None = None
 
     @property
     def name(self):
@@ -68,6 +70,11 @@ def by_name(*models):
     return {model.name: model for model in models}
 
 
+def log_ratio(demand, capacity):
+    """The log of a demand over its capacity. Far out, a normal input can make either negative."""
+    return np.log(np.maximum(demand, LEAST_POSITIVE)) - np.log(np.maximum(capacity, LEAST_POSITIVE))
+
+
 def lognormal(mean, cov):
     return projis.marginal("lognormal", mean=mean, cov=cov)
 
@@ -82,3 +89,21 @@ def between(low, high):
 
 def exponential_correlation(places, length):
     return np.exp(-abs(np.subtract.outer(places, places)) / length)
+
+
+def lognormal_cells(mean, cov, distances, length):
+    """The marginals and the correlation of a random field, with one value in each cell."""
+    return [lognormal(mean, cov)] * len(distances), np.exp(-distances / length)
+
+
+def joined(*blocks):
+    """Inputs from independent blocks: lists of marginals, or pairs like ``lognormal_cells``'s."""
+    blocks = [b if isinstance(b, tuple) else (b, np.eye(len(b))) for b in blocks]
+    marginals = [law for laws, _ in blocks for law in laws]
+    correlation = linalg.block_diag(*(matrix for _, matrix in blocks))
+    return projis.Inputs(marginals, correlation, kind="copula")
+
+
+def distances(*coordinates):
+    """The matrix of distances between the points with these coordinates."""
+    return np.sqrt(sum(np.subtract.outer(c, c) ** 2 for c in map(np.ravel, coordinates)))

@@ -159,63 +159,62 @@ def _field(law, places, length):
 STANDARD = by_name(
     FieldModel(
         shaking, Inputs(300), 4.8,
-        "first passage of a linear oscillator under white noise", "Au and Beck (2001)",
+        "first passage of a linear oscillator under white noise",
         lambda field: exact.union_of_half_spaces(shaking(np.eye(300)), field.threshold),
     ),
     FieldModel(
         memory, Inputs(108), 6,
-        "the slowest of 18 memory cells, each of six transistors", "Kanj, Joshi and Nassif (2006)",
+        "the slowest of 18 memory cells, each of six transistors",
         _memory_reference,
     ),
     FieldModel(
         slope, _field(lognormal(100, 0.25), DEPTHS, 1), 1.2,
-        "an infinite slope whose strength is a random field", "Griffiths, Huang and Fenton (2011)",
+        "an infinite slope whose strength is a random field",
         _slope_reference,
     ),
     FieldModel(
         network, Inputs([stats.norm(0, 0.3)] * 100), 1.2,
-        "a neural classifier that noise on its input misleads", "Webb and others (2019)",
+        "a neural classifier that noise on its input misleads",
         exact.shifted(10, 300),
     ),
     FieldModel(
         diffusion, _field(lognormal(1, 0.5), PLACES, 0.1), 0.34,
-        "the hottest point of a rod of random conductivity", "Ullmann and Papaioannou (2015)",
+        "the hottest point of a rod of random conductivity",
         exact.shifted(5),
     ),
     FieldModel(
         pert, Inputs([lognormal(1 + 0.3 * (task % 5), 0.4) for task in range(24)]), 23,
-        "the finish of a project network of 24 tasks", "Juneja, Karandikar and Shahabuddin (2007)",
+        "the finish of a project network of 24 tasks",
         exact.shifted(60, 300),
     ),
     FieldModel(
         queue, Inputs([stats.expon(0, 0.7)] * 50 + [stats.expon()] * 50), 20,
-        "the longest wait among 50 customers of an M/M/1 queue", "Asmussen and Glynn (2007)",
+        "the longest wait among 50 customers of an M/M/1 queue",
         _queue_reference,
     ),
     FieldModel(
         hysteresis, Inputs([stats.norm(0, 9)] * 200), 1.17,
-        "first passage of an oscillator that yields", "Au, Lam and Ng (2007)",
+        "first passage of an oscillator that yields",
         exact.by_design_points,
     ),
     FieldModel(
         options, Inputs(50), 6.3,
         "the delta–gamma loss of a book of options",
-        "Glasserman, Heidelberger and Shahabuddin (2000)",
         lambda field: exact.quadratic_exceeds(DELTAS, GAMMAS, field.threshold),
     ),
     FieldModel(
         pareto, Inputs([stats.lomax(2.5)] * 10), 100,
-        "the sum of ten Pareto claims", "Asmussen and Kroese (2006)",
+        "the sum of ten Pareto claims",
         lambda field: exact.sum_exceeds([stats.lomax(2.5)] * 10, field.threshold),
     ),
     FieldModel(
         bundle, Inputs([FIBRE] * 20), -8.9,
-        "the strength of a bundle of 20 brittle fibres", "Daniels (1945)",
+        "the strength of a bundle of 20 brittle fibres",
         _bundle_reference,
     ),
     FieldModel(
         lognormals, Inputs([lognormal(1, 0.2)] * 100), 108,
-        "the sum of 100 lognormal terms", "Rackwitz (2001)",
+        "the sum of 100 lognormal terms",
         lambda field: exact.sum_exceeds([lognormal(1, 0.2)] * 100, field.threshold),
     ),
 )  # fmt: skip

@@ -79,23 +79,22 @@ def _moorings_reference(field):
 TUNING = by_name(
     FieldModel(
         ruin, Inputs([CLAIM] * YEARS), 70,
-        "an insurer's ruin within 40 years of lognormal claims", "Asmussen and Albrecher (2010)",
+        "an insurer's ruin within 40 years of lognormal claims",
         _ruin_reference,
     ),
     FieldModel(
         grid, Inputs([stats.norm(mean, 1) for mean in SCHEDULED]), 3.9,
         "an overload, either way, in one of 112 lines of a power grid",
-        "Owen, Maximov and Chertkov (2019)",
         _grid_reference,
     ),
     FieldModel(
         fading, Inputs([stats.expon()] * BRANCHES), -2.8,
-        "the outage of a receiver that adds the best 4 of 16 branches", "Simon and Alouini (2005)",
+        "the outage of a receiver that adds the best 4 of 16 branches",
         _fading_reference,
     ),
     FieldModel(
         moorings, Inputs([STORM] + [LINE] * LINES), 1,
-        "at least 3 of 12 mooring lines part in one storm", "Ditlevsen and Madsen (1996)",
+        "at least 3 of 12 mooring lines part in one storm",
         _moorings_reference, needed=3,
     ),
 )  # fmt: skip

@@ -1,10 +1,11 @@
-"""Single runs against exact values. Error rates over many runs are in benchmarks/events.py."""
+"""Single runs against exact values. Error rates over many runs are in benchmarks/results."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import projis
+from benchmarks.common import LEAST_ERROR, load_rows
 from projis import cases
 from tests.event_problems import HELD_OUT, SMALL, TUNING
 
@@ -13,8 +14,14 @@ EVENTS = cases.events() | TUNING | HELD_OUT
 TARGETS = {
     "linear": 0.002, "linear, rarer": 0.003, "linear, n = 1000": 0.003, "parabola": 0.01,
     "portfolio": 0.02, "two-sided": 0.01, "four-branch": 0.015, "paraboloid": 0.011,
-    "exponentials": 0.015, "chi-squared": 0.012, "maximum": 0.2,
+    "exponentials": 0.015, "chi-squared": 0.012,
 }  # fmt: skip
+#: The root-mean-square error of each event over many seeds, by name and budget.
+MEASURED = {
+    (row["problem"], row["budget"]): max(row["error"], LEAST_ERROR) / 100
+    for row in load_rows("baseline")
+    if row["set"] == "test functions"
+}
 
 
 def line(x):
@@ -31,14 +38,16 @@ def test_an_event_is_within_its_error_bar(name):
     result = projis.probability(event.model, event.n, above=event.threshold, rng=0)
     assert result.calls <= 10_000
     assert_honest(result, event.value)
-    assert abs(np.log(result.value / event.value)) < 4 * TARGETS.get(name, 0.3)
+    assert abs(np.log(result.value / event.value)) < min(
+        4 * TARGETS.get(name, 0.3), 6 * MEASURED[name, 10_000]
+    )
 
 
 @pytest.mark.parametrize("name", SMALL)
 def test_a_thousand_calls_do_in_low_dimension(name):
     event = SMALL[name]
     result = projis.probability(event.model, event.n, above=event.threshold, budget=1000, rng=0)
-    assert result.value == pytest.approx(event.value, rel=0.3)
+    assert result.value == pytest.approx(event.value, rel=6 * MEASURED[name, 1000])
 
 
 def test_an_increasing_function_of_the_output_changes_nothing():

@@ -1,7 +1,10 @@
 """Series systems whose margins are in different units. `make bench` runs more seeds."""
 
+from functools import cache
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import projis
 from tests import series_systems
@@ -17,13 +20,28 @@ def run(system, budget, seed, **options):
     )
 
 
+@cache
+def three_runs(name, method):
+    budgets = enumerate([1000, 1000, 3000])
+    return [(budget, run(SYSTEMS[name], budget, seed, method=method)) for seed, budget in budgets]
+
+
 @pytest.mark.parametrize("name", SYSTEMS)
 @pytest.mark.parametrize("method", ["auto", "sampling"])
 def test_no_system_is_reliable_and_wrong(name, method):
-    for seed, budget in enumerate([1000, 1000, 3000]):
-        result = run(SYSTEMS[name], budget, seed, method=method)
+    truth, runs = SYSTEMS[name].value, three_runs(name, method)
+    for budget, result in runs:
         assert result.calls <= budget
-        assert not result.reliable or abs(result.value - SYSTEMS[name].value) < 5 * result.stderr
+        assert not result.reliable or abs(result.value - truth) < 5 * result.stderr
+    # A flag excuses no run from being near. The wall is the known loss, with errors of 40%.
+    error = np.median([abs(np.log(result.value / truth)) for _, result in runs])
+    assert error < (1.5 if name == "wall" else 0.4)
+
+
+@pytest.mark.parametrize("method", ["auto", "sampling"])
+def test_most_of_those_runs_are_reliable(method):
+    flags = [result.reliable for name in SYSTEMS for _, result in three_runs(name, method)]
+    assert np.mean(flags) > 0.7
 
 
 def test_stress_and_sag_get_the_right_answer_and_no_warning():
@@ -32,10 +50,15 @@ def test_stress_and_sag_get_the_right_answer_and_no_warning():
     assert np.array([result.value for result in results]) == pytest.approx(9.84e-6, rel=0.15)
 
 
-@pytest.mark.parametrize(("name", "budget"), [("saturating", 3000), ("wall", 1000)])
-def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget):
+@pytest.mark.parametrize(
+    ("name", "budget", "visible"),
+    [("saturating", 3000, stats.norm.sf(5)), ("wall", 1000, stats.gamma.sf(28, 8))],
+)
+def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget, visible):
     results = [run(SYSTEMS[name], budget, seed) for seed in range(12)]
     assert not [r for r in results if r.reliable and SYSTEMS[name].value - r.value > 5 * r.stderr]
+    hidden = np.median([result.value for result in results]) - visible
+    assert hidden > (SYSTEMS[name].value - visible) / 4
 
 
 @pytest.mark.parametrize("name", ["wall", "dike", "convex mode", "minor mode"])

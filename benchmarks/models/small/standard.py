@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.models import exact
-from benchmarks.models.model import FieldModel, between, by_name, gumbel, lognormal
+from benchmarks.models.model import FieldModel, between, by_name, gumbel, log_ratio, lognormal
 from projis import Inputs
 
 normal = stats.norm
@@ -79,36 +79,36 @@ STANDARD = by_name(
         pulse,
         Inputs([normal(1, 0.05), normal(1, 0.1), normal(0.1, 0.01), normal(0.5, 0.05),
                 normal(0.6, 0.1), normal(1, 0.2)]), 0,
-        "an undamped oscillator under a pulse", "Bucher and Bourgund (1990)", exact.shifted(2, 300),
+        "an undamped oscillator under a pulse", exact.shifted(2, 300),
     ),
     FieldModel(
         tube,
         Inputs([normal(5, 0.1), normal(42, 0.5), normal(3e3, 300), normal(3e3, 300),
                 gumbel(12e3, 1.2e3), normal(9e4, 9e3), normal(220, 22),
                 between(119.75, 120.25), between(59.75, 60.25)]), 0,
-        "a cantilever tube in bending and torsion", "Du (2008)", exact.shifted(2, 300),
+        "a cantilever tube in bending and torsion", exact.shifted(2, 300),
     ),
     FieldModel(
         frame, Inputs([lognormal(134.9, 0.1)] * 5 + [lognormal(50, 0.3), lognormal(40, 0.3)]), 180,
         "the plastic collapse of a portal frame, by three mechanisms",
-        "Madsen, Krenk and Lind (1986)", exact.shifted(8, 300), is_smooth=False,
+        exact.shifted(8, 300), is_smooth=False,
     ),
     FieldModel(
         borehole,
         Inputs([normal(0.1, 0.0161812), stats.lognorm(1.0056, scale=np.exp(7.71)),
                 between(63070, 115600), between(990, 1110), between(63.1, 116), between(700, 820),
                 between(1120, 1680), between(9855, 12045)]), 250,
-        "the flow through a borehole", "Harper and Gupta (1983)", exact.shifted(4, 300),
+        "the flow through a borehole", exact.shifted(4, 300),
     ),
     FieldModel(
         truss,
         Inputs([lognormal(2.1e11, 0.1)] * 2 + [lognormal(2e-3, 0.1), lognormal(1e-3, 0.1)]
                + [gumbel(5e4, 7.5e3)] * 6), 0.14,
-        "the sag of a truss of 23 bars", "Lee and Kwak (2006)", exact.shifted(8, 300),
+        "the sag of a truss of 23 bars", exact.shifted(8, 300),
     ),
     FieldModel(
         bridge, Inputs([stats.expon(scale=mean) for mean in (0.25, 0.4, 0.1, 0.3, 0.2)]), 2,
-        "the shortest path through a bridge network", "Rubinstein and Kroese (2004)",
+        "the shortest path through a bridge network",
         exact.shifted(12, 500), is_smooth=False,
     ),
     FieldModel(
@@ -117,6 +117,6 @@ STANDARD = by_name(
                 lognormal(0.05, 0.4), lognormal(0.02, 0.5), lognormal(21.5, 0.1),
                 lognormal(100, 0.1)]), 0,
         "light equipment in resonance with its support: two degrees of freedom",
-        "Der Kiureghian and De Stefano (1991)", exact.shifted(8, 300),
+        exact.shifted(8, 800), limit_state=lambda x: log_ratio(secondary(x) + x[:, 6], x[:, 6]),
     ),
 )  # fmt: skip
