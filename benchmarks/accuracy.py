@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import runs
+from benchmarks import runs, yardstick
 from benchmarks.common import load_rows, save_rows
 from benchmarks.problems import PROBLEMS, SEEDS
 
@@ -21,4 +21,5 @@ if __name__ == "__main__":
     }
     file = "baseline" if runs.version() == BASELINE else "latest"
     others = [row for row in load_rows(file) if row["set"] not in sets]
-    save_rows(file, others + runs.measure(cells))
+    save_rows(file, others + (rows := runs.measure(cells)))
+    yardstick.show(rows, load_rows("baseline"))

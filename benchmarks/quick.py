@@ -1,7 +1,7 @@
 """A spread of the tuning problems against the baseline, in under ten minutes on two cores."""
 
 from benchmarks import runs, yardstick
-from benchmarks.common import load_rows, markdown
+from benchmarks.common import load_rows
 from benchmarks.problems import FAST, FEW, HIDDEN, MANY, TESTS
 
 #: For each set and budget, the problems. They span the kinds of model in the set, and none is
@@ -26,13 +26,4 @@ CELLS = {
 
 
 if __name__ == "__main__":
-    rows = runs.measure(CELLS)
-    lines, worse = yardstick.against(rows, load_rows("baseline"))
-    far_off = [
-        f"{row['problem']} with {row['budget']:,} calls: {row['far off']} of {row['runs']} runs"
-        for row in rows
-        if row["far off"]
-    ]
-    print(markdown(lines))
-    print("Reliable and far off:", *far_off or ["none"], sep="\n  ")
-    print("Over twice the baseline's error:", *worse or ["none"], sep="\n  ")
+    yardstick.show(runs.measure(CELLS), load_rows("baseline"))

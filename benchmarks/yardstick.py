@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.common import LEAST_ERROR, short
+from benchmarks.common import LEAST_ERROR, markdown, short
 
 #: The number of random subsets of a row's runs over which its error is averaged.
 SUBSETS = 1000
@@ -79,3 +79,15 @@ def against(rows, baseline):
             if log_ratio(row, was) > np.log(MUCH_WORSE)
         ]
     return lines, worse
+
+
+def show(rows, baseline):
+    lines, worse = against(rows, baseline)
+    far_off = [
+        f"{row['problem']} with {row['budget']:,} calls: {row['far off']} of {row['runs']} runs"
+        for row in rows
+        if row["far off"]
+    ]
+    print(markdown(lines))
+    print("Reliable and far off:", *far_off or ["none"], sep="\n  ")
+    print("Over twice the baseline's error:", *worse or ["none"], sep="\n  ")

@@ -202,7 +202,7 @@ def test_no_worker_outlives_the_run(number, tmp_path):
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 def model(x):
-    print(os.getpid(), os.getppid(), flush=True)
+    os.write(1, b"%d %d\\n" % (os.getpid(), os.getppid()))  # at once, so that lines do not mix
     time.sleep(600)
 projis.probability(model, 2, above=3, workers=2, vectorized=False)
 """

@@ -1,4 +1,4 @@
-"""Systems against closed forms. `make bench` runs the field models over many seeds."""
+"""Systems against closed forms. `make bench` runs the benchmark models over many seeds."""
 
 import numpy as np
 import pytest
