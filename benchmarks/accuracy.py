@@ -13,6 +13,8 @@ BASELINE = "40cd402"
 
 if __name__ == "__main__":
     sets = sys.argv[1:] or SEEDS
+    if unknown := [label for label in sets if label not in SEEDS]:
+        sys.exit(f"There is no set {unknown[0]!r}. The sets are {list(SEEDS)}.")
     cells = {
         (label, name, budget): range(FIRST_SEED, FIRST_SEED + count)
         for label, name in PROBLEMS
