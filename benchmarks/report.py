@@ -71,6 +71,10 @@ def rounded(calls):
     return f"{float(f'{calls:.2g}'):,.0f}"
 
 
+def thousands(calls):
+    return rounded(calls) if calls < 1000 else f"{short(calls / 1000)}k"
+
+
 def flagged_percent(rows):
     """Each model counts alike, whatever its number of seeds."""
     return f"{100 * np.mean([row['flagged'] / row['runs'] for row in rows]):.0f}"
@@ -87,7 +91,7 @@ def their_cell(row):
     if row is None or breaks_down(row):
         return "–" if row is None else "stops"
     is_on_budget = abs(row["calls"] - row["budget"]) <= row["budget"] / 4
-    return percent(row["error"]) + ("" if is_on_budget else f" ({rounded(row['calls'])})")
+    return percent(row["error"]) + ("" if is_on_budget else f" ({thousands(row['calls'])})")
 
 
 def limit_states(label):
@@ -100,7 +104,7 @@ def as_written(problem):
 
 
 def title(problem):
-    return as_written(problem).name + (" †" if problem.is_held_out else "")
+    return as_written(problem).name + ("†" if problem.is_held_out else "")
 
 
 def median_error(rows):
@@ -112,7 +116,8 @@ def contest(results, label, budget, method):
     problems = limit_states(label)
     ours = [results.our(problem, budget) for problem in problems]
     theirs = [results.their(problem, method, budget) for problem in problems]
-    errors = np.maximum([[error_of(row) for row in rows] for rows in (ours, theirs)], LEAST_ERROR)
+    errors = [[error_of(row) for row in rows] for rows in (ours, theirs)]
+    errors = np.clip(errors, LEAST_ERROR, NO_ANSWER)  # of two useless answers, neither wins
     wins, losses = np.sum(LEVEL * errors[0] < errors[1]), np.sum(errors[0] > LEVEL * errors[1])
     calls = np.median([row["calls"] for row in theirs if not breaks_down(row)])
     return {
@@ -158,7 +163,7 @@ def system_form(results):
 def by_budget(results, label):
     for problem in PROBLEMS.values():
         if problem.set == label:
-            name = problem.name + (" †" if problem.is_held_out else "")
+            name = problem.name + ("†" if problem.is_held_out else "")
             cells = {f"{b:,} calls": our_cell(results.our(problem, b)) for b in SEEDS[label]}
             yield {"problem": name, "inputs": f"{problem.n:,}"} | cells
 
