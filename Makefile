@@ -89,7 +89,7 @@ $(READY): requirements.txt pyproject.toml
 # Pystra needs Python 3.12. It is under the GPL, so nothing but this benchmark uses it.
 .venv/pystra: | $(READY)
 	$(PYTHON_FOR_PYSTRA) -m venv $@
-	$@/bin/pip install -q "pystra[al]==2.0.0" -e .
+	$@/bin/pip install -q "pystra[al]==2.0.0" pypower -e .
 
 .venv/lab .venv/bench: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[$(@F)]"

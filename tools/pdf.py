@@ -23,6 +23,8 @@ def _chapter(site: Path, name: str) -> Tag:
     article, folder = pages.article(site, name), posixpath.dirname(name)
     for folded in article.select("details.hide"):
         folded.decompose()
+    for folded in article.select("details.sd-dropdown"):
+        folded["open"] = ""
     for solution in article.select(".dropdown"):
         solution["class"] = " ".join(set(solution.get_attribute_list("class")) - {"dropdown"})
     for element in article.select("[id]"):
