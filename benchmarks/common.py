@@ -25,10 +25,23 @@ def short(number):
     return np.format_float_positional(number, precision=2, fractional=False, trim="-")
 
 
-def rmse(values, truth):
+def rms_error(values, truth):
     """The relative root-mean-square error, in percent."""
-    error = 100 * np.sqrt(np.mean((np.divide(values, truth) - 1) ** 2))
+    return 100 * np.sqrt(np.mean((np.divide(values, truth) - 1) ** 2))
+
+
+def error_text(error):
     return short(error) if error < HOPELESS else f"over {HOPELESS}"
+
+
+def rmse(values, truth):
+    """That error, as a table shows it."""
+    return error_text(rms_error(values, truth))
+
+
+def cell_of(row):
+    """What a row of our measurements is about."""
+    return row["set"], row["problem"], row["budget"]
 
 
 def _number_or_text(cell):

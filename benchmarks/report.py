@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from benchmarks import yardstick
-from benchmarks.common import HOPELESS, LEAST_ERROR, load_rows, save, short
+from benchmarks.common import LEAST_ERROR, cell_of, error_text, load_rows, save, short
 from benchmarks.models import MODELS
 from benchmarks.models.small import SMALL
 from benchmarks.models.wide import WIDE
@@ -36,7 +36,7 @@ class Results:
 
     def __init__(self):
         rows = load_rows("baseline") + load_rows("latest")
-        self.ours = {(row["set"], row["problem"], row["budget"]): row for row in rows}
+        self.ours = {cell_of(row): row for row in rows}
         self.peers = defaultdict(dict)
         for row in load_rows("peers"):
             self.peers[row["set"], row["problem"]][row["method"], row["budget"]] = row
@@ -62,9 +62,7 @@ def error_of(row):
 
 
 def percent(error):
-    if error < LEAST_ERROR:
-        return f"≤ {LEAST_ERROR}"
-    return short(error) if error < HOPELESS else f"over {HOPELESS}"
+    return f"≤ {LEAST_ERROR}" if error < LEAST_ERROR else error_text(error)
 
 
 def rounded(calls):

@@ -13,7 +13,7 @@ import numpy as np
 
 import projis
 from benchmarks import journal
-from benchmarks.common import short
+from benchmarks.common import rms_error, short
 from benchmarks.problems import PROBLEMS
 
 #: A reliable run is far off if it misses by more than this many standard errors.
@@ -76,7 +76,7 @@ def summary(problem, budget, runs):
     miss, blur = problem.value - value, problem.relative_error * problem.value
     reach = np.where(miss > 0, interval[:, 1], interval[:, 0]) - value
     return row | {
-        "error": float(f"{100 * np.sqrt(np.mean((miss / problem.value) ** 2)):.3g}"),
+        "error": float(f"{rms_error(value, problem.value):.3g}"),
         "flagged": int(np.sum(~reliable)),
         "covered": int(np.sum(reliable & (abs(miss) <= np.hypot(reach, 2 * blur)))),
         "far off": int(np.sum(reliable & (abs(miss) > FAR_OFF * np.hypot(stderr, blur)))),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.common import LEAST_ERROR, markdown, short
+from benchmarks.common import LEAST_ERROR, cell_of, markdown, short
 
 #: The number of random subsets of a row's runs over which its error is averaged.
 SUBSETS = 1000
@@ -58,16 +58,12 @@ def honesty(rows):
     }
 
 
-def _cell(row):
-    return row["set"], row["problem"], row["budget"]
-
-
 def against(rows, baseline):
     """A line for each set, and the problems that are much worse than they were."""
-    before, lines, worse = {_cell(row): row for row in baseline}, [], []
+    before, lines, worse = {cell_of(row): row for row in baseline}, [], []
     for label in dict.fromkeys(row["set"] for row in rows):
         group = [row for row in rows if row["set"] == label]
-        old = [before[_cell(row)] for row in group]
+        old = [before[cell_of(row)] for row in group]
         middle, low, high = ratio(group, old)
         errors = {"error ÷ baseline": f"{middle:.2f}", "95% interval": f"{low:.2f} to {high:.2f}"}
         then = {f"{key}, baseline": honesty(old)[key] for key in ("flagged %", "covered %")}

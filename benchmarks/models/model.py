@@ -87,13 +87,13 @@ def between(low, high):
     return stats.uniform(low, high - low)
 
 
-def exponential_correlation(places, length):
-    return np.exp(-abs(np.subtract.outer(places, places)) / length)
+def exponential_correlation(distances, length):
+    return np.exp(-distances / length)
 
 
 def lognormal_cells(mean, cov, distances, length):
     """The marginals and the correlation of a random field, with one value in each cell."""
-    return [lognormal(mean, cov)] * len(distances), np.exp(-distances / length)
+    return [lognormal(mean, cov)] * len(distances), exponential_correlation(distances, length)
 
 
 def joined(*blocks):

@@ -4,7 +4,14 @@ import numpy as np
 from scipy import linalg, special, stats
 
 from benchmarks.models import exact
-from benchmarks.models.model import FieldModel, by_name, exponential_correlation, lognormal
+from benchmarks.models.model import (
+    FieldModel,
+    by_name,
+    distances,
+    exponential_correlation,
+    joined,
+    lognormal,
+)
 from projis import Inputs
 
 TIMES = 0.05 * np.arange(1, 301)
@@ -153,7 +160,7 @@ def _bundle_reference(field):
 
 
 def _field(law, places, length):
-    return Inputs([law] * len(places), exponential_correlation(places, length), kind="copula")
+    return joined(([law] * len(places), exponential_correlation(distances(places), length)))
 
 
 STANDARD = by_name(

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import journal
-from benchmarks.common import load_rows, save_rows
+from benchmarks.common import load_rows, rms_error, save_rows
+from benchmarks.peers import ERRORS
 from benchmarks.problems import FAST, FEW, MANY, PROBLEMS, TESTS
 
 #: The module of each tool, and the version under which its runs are kept.
@@ -80,7 +81,7 @@ def run(label, name, _fingerprint, method_name, budget, seed):
     try:
         with warnings.catch_warnings(action="ignore"):
             value, calls = function(PROBLEMS[label, name], seed, budget, *method.arguments)
-    except (ArithmeticError, RuntimeError, TypeError, ValueError):
+    except ERRORS:
         return None
     return [float(value), calls] if np.isfinite(value) else None
 
@@ -107,7 +108,7 @@ def summaries(jobs, results):
         row |= {"runs": len(runs), "stopped": runs.count(None)}
         if ended := [one for one in runs if one]:
             values, calls = np.transpose(ended)
-            error = 100 * np.sqrt(np.mean((values / PROBLEMS[label, name].value - 1) ** 2))
+            error = rms_error(values, PROBLEMS[label, name].value)
             row |= {"error": float(f"{error:.3g}"), "calls": round(calls.mean())}
         yield row
 

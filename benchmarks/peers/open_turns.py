@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 import openturns as ot
 
+from benchmarks.peers import ERRORS
+
 ot.Log.Show(ot.Log.NONE)
 ot.TBB.Disable()
 #: A method that has taken this many calls is counted as having broken down.
 MOST_CALLS = 100_000
-#: OpenTURNS raises all of these when a method breaks down.
-ERRORS = (ArithmeticError, RuntimeError, TypeError, ValueError)
 #: The searches for a design point, in the order in which a user would try them.
 SOLVERS = (ot.AbdoRackwitz, partial(ot.NLopt, "LD_SLSQP"), ot.Cobyla)
 #: When a search has converged, with outputs in units of their spread. The default of 1e-5 would
