@@ -53,7 +53,7 @@ PACKAGE := $(if $(COMMIT),.benchmarks/$(COMMIT))
 MEASURE := PROJIS_COMMIT=$(COMMIT) PYTHONPATH=$(if $(COMMIT),$(PACKAGE):). $(BIN)/python -P -m
 
 bench: .venv/bench $(PACKAGE)
-	for name in $(or $(BENCH),accuracy report decisions rules cost store inputs boxes projection); do \
+	for name in $(or $(BENCH),accuracy report decisions cost store inputs boxes projection); do \
 		$(MEASURE) benchmarks.$$name || exit 1; \
 	done
 

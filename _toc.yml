@@ -44,9 +44,11 @@ parts:
     numbered: 2
     chapters:
       - file: chapters/own-model/method
-      - file: chapters/own-model/contest
-      - file: chapters/own-model/systems
       - file: chapters/own-model/few-calls
+      - file: chapters/own-model/many-inputs
+      - file: chapters/own-model/proposal
+      - file: chapters/own-model/systems
+      - file: chapters/own-model/limits
       - file: chapters/own-model/five-cases
       - file: chapters/own-model/how-to
       - file: chapters/own-model/decisions
@@ -55,7 +57,6 @@ parts:
       - file: chapters/own-model/credit
       - file: chapters/own-model/offshore
       - file: chapters/own-model/comparison
-      - file: chapters/own-model/limits
   - caption: Reference
     chapters:
       - file: chapters/reference/api

@@ -10,6 +10,7 @@ from projis._estimator.result import Estimate, ReliabilityWarning
 from projis._estimator.running.outputs import ModelError
 from projis._estimator.store.errors import CheckpointError
 from projis._estimator.store.recovery import recover
+from projis._estimator.study import Study
 from projis.projection import ell, project
 
 __version__ = "1.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "Inputs",
     "ModelError",
     "ReliabilityWarning",
+    "Study",
     "Uncertain",
     "ell",
     "expectation",

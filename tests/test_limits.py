@@ -32,7 +32,7 @@ CASES = {
     "run(200_000)": "GB of memory, and the limit here is 3.2 GB",
     "run(budget=10**12)": "Lower the budget",
     "run(budget=10**30)": "Lower the budget",
-    "run(model=lambda x: x[:, [0] * 900], system='any', budget=10**8 // 2)": "and 900 outputs",
+    "run(model=lambda x: x[:, [0] * 900], system='any', budget=10**6 // 4)": "and 900 outputs",
     "run(workers=10**6)": "past the limit of 1,024 processes",
     "run(model=lambda x: np.broadcast_to(0.0, (len(x), 10**9)))": "one number for each",
     "run(model=lambda x: range(10**12))": "one number for each",

@@ -1,6 +1,6 @@
 """Independent blocks of quasi-random points, and the error bar and diagnostics they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -60,19 +60,30 @@ class Average:
     high: float
     doubts: tuple[str, ...] = ()
 
+    def plus(self, offset: float) -> "Average":
+        """With a constant added."""
+        unit = np.exp(self.log_scale)
+        mean, low, high = (offset + unit * value for value in (self.mean, self.low, self.high))
+        return Average(0.0, mean, unit * self.stderr, low, high, self.doubts)
+
+    def as_probability(self, is_opposite: bool) -> "Average":
+        """Between 0 and 1; and 1 less the mean, if that is the opposite event's probability."""
+        top = np.exp(-max(self.log_scale, -700))
+        mean, low, high = np.clip([self.mean, self.low, self.high], 0, top) + 0.0
+        if not is_opposite:
+            return replace(self, mean=mean, low=low, high=high)
+        mean, high, low = 1 - np.array([mean, low, high]) / top
+        return Average(0.0, mean, self.stderr / top, low, high, self.doubts)
+
 
 def average_of(
     log_terms: FloatArray,
     signs: FloatArray | float = 1.0,
     control: tuple[float, FloatArray] | None = None,
-    bounded: bool = True,
-    plenty: float = np.inf,
 ) -> Average:
     """Average terms of shape (blocks, points), and say what speaks against the interval.
 
     ``control`` is the logarithm of a unit, and a number of mean zero to add to each block.
-    Terms that are not known to be ``bounded`` face a stricter test of their tail. With
-    ``plenty`` of effective points, the tail is not tested.
     """
     log_scale = float(max(log_terms.max(), np.finfo(float).min))
     sizes = np.exp(log_terms - log_scale)
@@ -86,9 +97,9 @@ def average_of(
     mean, stderr = blocks.mean(), np.hypot(blocks.std(ddof=1) / np.sqrt(len(blocks)), rounding)
     half = stats.t.ppf(0.975, len(blocks) - 1) * stderr
     effective, shape = sizes.sum() ** 2 / np.square(sizes).sum(), pareto_shape(sizes[sizes > 0])
-    doubts, heavy = [], HEAVY_TAIL if bounded else HEAVY_UNBOUNDED_TAIL
+    doubts = []
     if effective < LEAST_EFFECTIVE or stderr > MOST_ERROR * sizes.mean():
         doubts.append(f"The estimate rests on only {effective:.0f} effective points.")
-    elif shape > heavy and effective < min(UNEVEN * np.count_nonzero(sizes), plenty):
+    elif shape > HEAVY_TAIL and effective < UNEVEN * np.count_nonzero(sizes):
         doubts.append(f"The weights have a heavy tail (Pareto shape {shape:.2f}).")
     return Average(log_scale, mean, stderr, mean - half, mean + half, tuple(doubts))

@@ -1,30 +1,98 @@
-"""From the record of a run to its findings, and to a quantile and its shortfall."""
+"""From the summary of a run to its result: the findings, or a quantile and its shortfall."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from projis._estimator.blocks import Average
 from projis._estimator.core.record import Record
-from projis._estimator.core.target import Event
+from projis._estimator.core.summary import Summary
+from projis._estimator.core.target import Event, Target
 from projis._estimator.decisions.findings import Findings
 from projis._estimator.decisions.sample import Sample
 from projis._estimator.decisions.tail import Outcomes, Tail, shortfall
 from projis._estimator.inputs import foreign
 from projis._estimator.inputs.inputs import Inputs
-from projis._estimator.run import Outcome
+from projis._estimator.remarks import Circumstances, advice, cut_tails, remarks
+from projis._estimator.result import Estimate, report
 
 NO_POINTS = "no point of its final sample lay in the event"
 OTHER_REGIONS = (
     "There is more than one failure region. The design point is that of the likeliest, which holds "
     "about {share:.0%} of the probability; the others hold the rest."
 )
+MANY_REGIONS = (
+    "There are many failure regions, and no design point describes more than a small part."
+)
 #: Failure lies beyond the data if this share of it does, besides twice the ordinary share.
 BEYOND_DATA = 0.1
 #: A quantile is a tie worth naming if its own value has this share of the tail's probability.
 TIE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The average with all its doubts, and the remarks."""
+
+    average: Average
+    notes: tuple[str, ...]
+    summary: Summary
+    #: Whether the run aimed at the other side of the quantile that was asked for.
+    is_mirrored: bool
+
+
+def kind_of(target: Target) -> str:
+    """The ``kind`` of its result."""
+    if not isinstance(target, Event):
+        return "expectation"
+    return "quantile" if target.tail else "probability"
+
+
+def nothing_yet(kind: str, calls: int) -> Estimate:
+    """The result of a study that has no output."""
+    ends = (0.0, 1.0) if kind == "probability" else (-np.inf, np.inf)
+    average = Average(0.0, np.nan, np.inf, *ends, ("No output has been told yet.",))
+    picture: dict[str, list[Any]] = {"points": [], "log_weights": [], "labels": []}
+    return report(
+        average,
+        "",
+        kind=kind,
+        calls=calls,
+        _picture=picture,
+        _findings="no output has been told yet",
+    )
+
+
+def result_of(summary: Summary, run: Circumstances) -> Estimate:
+    """The result, without a warning to the caller."""
+    average, kind = summary.answer.average, kind_of(summary.answer.limit_state.target)
+    doubts = tuple(cut_tails(summary))
+    if run.noise and summary.answer.value.method == "surrogate":
+        doubts += ("A surrogate cannot tell the model's noise from its own error.",)
+    remedy = advice(summary, run) * bool(average.doubts or run.noise or not doubts)
+    average = replace(average, doubts=average.doubts + doubts)
+    found = Outcome(average, tuple(remarks(summary, run)), summary, run.is_mirrored)
+    details: dict[str, Any] = summary.details() | {"kind": kind, "calls": run.calls}
+    details["error_count"] = run.faults if run.counted_as else 0
+    if run.layout:
+        details["modes"] = run.layout.split(summary.modes)
+    if kind == "expectation":
+        return report(average, remedy, found.notes, **details)
+    if kind == "probability":
+        findings, notes = of_probability(found)
+        return report(average, remedy, notes, _findings=findings, **details)
+    value, mean, findings, notes = of_quantile(found)
+    details["levels"] = (*details["levels"][:-1], value.mean)
+    details["shortfall"] = report(
+        mean, "The quantile itself does not depend on that.",
+        kind="expectation", calls=run.calls, method=details["method"],
+    )  # fmt: skip
+    if mean.doubts and not value.doubts:
+        notes += (f"The shortfall is unreliable. {mean.doubts[0]}",)
+    return report(value, remedy, notes, _findings=findings, **details)
 
 
 def _tail(record: Record, log_probability: float, error: float) -> Tail | None:
@@ -58,7 +126,10 @@ def _findings(
     )  # fmt: skip
     if event.offset:
         return findings, found.notes
-    regions = (OTHER_REGIONS.format(share=sample.dominant.share),) * sample.has_other_regions
+    remark = (
+        OTHER_REGIONS.format(share=sample.dominant.share) if sample.is_resolved else MANY_REGIONS
+    )
+    regions = (remark,) * sample.has_other_regions
     return findings, (*regions, *_beyond_data(inputs, sample), *found.notes)
 
 
@@ -116,28 +187,36 @@ def _mean_short_of(quantile: float, record: Record, share: float, error: float) 
     return _negated(shortfall(side, Outcomes(nothing, nothing), -quantile, share, error, factor))
 
 
+def _at_the_top(
+    found: Outcome, event: Event, beyond: float
+) -> tuple[Average, Average, str, tuple[str, ...]]:
+    """The quantile is the highest output that was seen, if the probability ``beyond`` it allows."""
+    assert event.tail is not None
+    top, _ = found.summary.highest
+    doubts = ("No output beyond this one was seen, but rarer ones cannot be ruled out.",)
+    value = Average(0.0, top, np.inf, top, np.inf, doubts)
+    value = Average(0.0, top, 0.0, top, top) if beyond <= event.tail else value
+    far_end = {"low": -np.inf} if found.is_mirrored else {"high": np.inf}
+    mean = replace(value, stderr=np.inf, doubts=doubts, **far_end)
+    return _as_output(value, event), _as_output(mean, event), NO_POINTS, found.notes
+
+
 def of_quantile(found: Outcome) -> tuple[Average, Average, Findings | str, tuple[str, ...]]:
     """The quantile, the shortfall, the findings and the remarks."""
-    event = found.target
+    event = found.summary.answer.limit_state.target
     assert isinstance(event, Event)
     record, wanted, doubts = found.summary.record, event.tail, found.average.doubts
     assert wanted is not None
     if record is None or record.outcomes is None:
-        top = found.summary.highest
-        is_bound = found.average.high * np.exp(found.average.log_scale) <= wanted
-        doubts = ("No output beyond this one was seen, but rarer ones cannot be ruled out.",)
-        value = (
-            Average(0.0, top, 0.0, top, top)
-            if is_bound
-            else Average(0.0, top, np.inf, top, np.inf, doubts)
-        )
-        far_end = {"low": -np.inf} if found.is_mirrored else {"high": np.inf}
-        mean = replace(value, stderr=np.inf, doubts=doubts, **far_end)
-        return _as_output(value, event), _as_output(mean, event), NO_POINTS, found.notes
+        return _at_the_top(found, event, found.average.high * np.exp(found.average.log_scale))
     log_probability, error = found.summary.log_size, found.summary.relative_error
     tail, (hits, others) = _tail(record, log_probability, error), record.outcomes
     assert tail is not None
-    value = tail.quantile(wanted)
+    value, (top, count) = tail.quantile(wanted), found.summary.highest
+    is_plateau = value.mean == top < np.inf and count > 1
+    beyond = 3 * tail.mass_at(wanted) / count  # the rule of three, since no call lay beyond it
+    if is_plateau and beyond > wanted and found.summary.answer.value.method != "enumeration":
+        return _at_the_top(found, event, beyond)
     if np.isinf(value.mean):
         doubts += ("Faults or infinite outputs alone have more than this probability.",)
     value = replace(value, doubts=doubts or value.doubts)

@@ -1,30 +1,17 @@
 """``probability``, ``quantile`` and ``expectation``: the questions that can be put to a model."""
 
-import numbers
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from projis._checks import Seed
-from projis._estimator import conclusions
-from projis._estimator.core.target import Event, Mean
+from projis._estimator.driving import estimate
 from projis._estimator.question import Question
-from projis._estimator.result import Estimate, report
-from projis._estimator.run import run
-
-RARE_ADVICE = "Try a larger budget, or an output that changes gradually on the way to the event."
-
-
-def _faults(on_error: str) -> str | None:
-    """What a fault counts as in an event, if anything."""
-    meanings = {"raise": None, "fail": "failed", "failed": "failed", "safe": "safe"}
-    if not isinstance(on_error, str) or on_error not in meanings:
-        raise ValueError(f'on_error must be "raise", "fail" or "safe", got {on_error!r}.')
-    return meanings[on_error]
+from projis._estimator.result import Estimate, warn_of
+from projis._estimator.run import Options, event_of, mean_of
 
 
 def probability(
@@ -37,6 +24,7 @@ def probability(
     budget: int = 10_000,
     rtol: float | None = None,
     method: str = "auto",
+    batch: int | None = None,
     known: Any = None,
     rng: Seed = None,
     gradient: Callable[..., Any] | None = None,
@@ -68,11 +56,12 @@ def probability(
     rtol : float, optional
         Stop sooner, once the relative standard error is this small.
     method : {"auto", "sampling", "surrogate"}
-        "surrogate" takes the answer from a Gaussian process that chooses up to 400 points; it
-        suits up to 20 inputs, needs 30 calls, and uses no gradient. "sampling" never uses one; it
-        is unbiased, and needs over 200 calls. With up to 20 inputs and no gradient, "auto" starts
-        with a surrogate. From 400 calls on it corrects that by importance sampling, and it changes
-        to sampling if the surrogate predicts badly.
+        "auto" weighs a surrogate's own probability against an unbiased average of real calls, by
+        their errors. "sampling" gives that average alone. "surrogate" gives the probability of a
+        Gaussian process alone, from at most 400 calls.
+    batch : int, optional
+        The points in each round, for a model that is run in large batches. By default the rounds
+        grow from six points. With ``batch``, no call is spent on testing the model.
     known : path, list of paths, or (points, outputs), optional
         Earlier evaluations of the same model: checkpoints, which are only read, or physical
         points (an array, a dict of columns or a data frame) and their outputs. They cost none of
@@ -82,9 +71,9 @@ def probability(
         A seed or a generator. The same seed gives the same answer.
     gradient : callable, optional
         Called like ``model``; returns shape (points, n), or a dict of columns. It is called on
-        up to 64 evaluated points a stage, outside the budget. It matters once n exceeds
-        about a seventh of the budget. For a system it returns shape (points, outputs, n), or a
-        dict of those by output, and is called on 4 points a stage.
+        up to 64 evaluated points a round, outside the budget, and matters most when the inputs
+        outnumber the calls. For a system it returns shape (points, outputs, n), or a dict of those
+        by output, and is called on 4 points a round.
     vectorized : bool
         If False, ``model`` gets one point at a time: a vector, or floats as keyword arguments.
     workers : int or concurrent.futures.Executor
@@ -125,17 +114,23 @@ def probability(
     >>> print(f"{result.value:.4f}", result.modes.round(1))
     0.0019 [0.7 0.3 0. ]
     """
-    question, counted_as = Question.of(above, below, system), _faults(on_error)
-    event = Event(question.threshold, question.side == "above", counted_as == "failed")
-    found = run(
-        model, inputs, event, question, budget=budget, rtol=rtol, method=method, known=known,
-        rng=rng, gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
-        checkpoint=checkpoint, counted_as=counted_as, progress=progress, advice=RARE_ADVICE,
-    )  # fmt: skip
-    findings, notes = conclusions.of_probability(found)
-    return report(
-        found.average, found.advice, notes, kind="probability", _findings=findings, **found.details
+    question = Question.of(above, below, system)
+    event, counted_as = event_of(question, on_error)
+    options = Options(
+        budget=budget,
+        rtol=rtol,
+        method=method,
+        batch=batch,
+        known=known,
+        rng=rng,
+        checkpoint=checkpoint,
+        counted_as=counted_as,
     )
+    result = estimate(
+        model, inputs, event, question, options, progress,
+        gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
+    )  # fmt: skip
+    return warn_of(result)
 
 
 def quantile(
@@ -148,6 +143,7 @@ def quantile(
     budget: int = 10_000,
     rtol: float | None = None,
     method: str = "auto",
+    batch: int | None = None,
     known: Any = None,
     rng: Seed = None,
     gradient: Callable[..., Any] | None = None,
@@ -186,35 +182,23 @@ def quantile(
     >>> print(f"{result.value:.2f} {result.shortfall.value:.2f}")
     3.72 3.96
     """
-    question, counted_as = Question.of_tail(upper, lower, system), _faults(on_error)
-    event = Event(0.0, question.side == "above", counted_as == "failed", tail=question.tail)
-    found = run(
-        model, inputs, event, question, budget=budget, rtol=rtol, method=method, known=known,
-        rng=rng, gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
-        checkpoint=checkpoint, counted_as=counted_as, progress=progress, advice=RARE_ADVICE,
-    )  # fmt: skip
-    value, mean, findings, notes = conclusions.of_quantile(found)
-    shortfall = report(
-        mean, "The quantile itself does not depend on that.", is_silent=True,
-        kind="expectation", calls=found.details["calls"], method=found.details["method"],
-    )  # fmt: skip
-    notes += (
-        ()
-        if shortfall.reliable or value.doubts
-        else (f"The shortfall is unreliable. {mean.doubts[0]}",)
+    question = Question.of_tail(upper, lower, system)
+    event, counted_as = event_of(question, on_error)
+    options = Options(
+        budget=budget,
+        rtol=rtol,
+        method=method,
+        batch=batch,
+        known=known,
+        rng=rng,
+        checkpoint=checkpoint,
+        counted_as=counted_as,
     )
-    details: dict[str, Any] = found.details | {
-        "levels": (*found.details["levels"][:-1], value.mean)
-    }
-    return report(
-        value,
-        found.advice,
-        notes,
-        kind="quantile",
-        shortfall=shortfall,
-        _findings=findings,
-        **details,
-    )
+    result = estimate(
+        model, inputs, event, question, options, progress,
+        gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
+    )  # fmt: skip
+    return warn_of(result)
 
 
 def expectation(
@@ -249,16 +233,18 @@ def expectation(
     >>> print(f"{result.value:.1f} {np.exp(2):.1f}")
     7.4 7.4
     """
-    substitute = 0.0 if on_error in ("raise", "safe") else on_error
-    if not (isinstance(substitute, numbers.Real) and np.isfinite(substitute)):
-        raise ValueError(
-            f'on_error must be "raise" or the output that such points count as, got {on_error!r}.'
-        )
-    advice = "Try a larger budget, and check that the output has a finite variance."
-    found = run(
-        model, inputs, Mean(float(substitute)), None, budget=budget, rtol=rtol, method="sampling",
-        known=known, rng=rng, gradient=gradient, vectorized=vectorized, workers=workers,
-        timeout=timeout, checkpoint=checkpoint, progress=progress, advice=advice,
-        counted_as=None if on_error == "raise" else f"{float(substitute):g}",
+    mean, counted_as = mean_of(on_error)
+    options = Options(
+        budget=budget,
+        rtol=rtol,
+        method="sampling",
+        known=known,
+        rng=rng,
+        checkpoint=checkpoint,
+        counted_as=counted_as,
+    )
+    result = estimate(
+        model, inputs, mean, None, options, progress,
+        gradient=gradient, vectorized=vectorized, workers=workers, timeout=timeout,
     )  # fmt: skip
-    return report(found.average, found.advice, found.notes, kind="expectation", **found.details)
+    return warn_of(result)

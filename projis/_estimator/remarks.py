@@ -1,29 +1,28 @@
 """What the user should know about a run, beyond the doubts that its own points raise."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from projis._estimator.core.plan import Plan
 from projis._estimator.core.summary import Summary
-from projis._estimator.core.target import Event, Target
+from projis._estimator.core.target import Event
 from projis._estimator.inputs.marginals import FAR
-from projis._estimator.running.evaluation import Evaluator
+from projis._estimator.running.layout import Layout
 
-NOISE_FIRST = "The model is noisy, which is the likely cause: first make its noise an input."
 MAXIMUM = (
     "The event happens in many different ways, which limits the precision. If the output is the "
     'largest or least of many parts or instants, return them all and pass system="any". If it is a '
     "sum or a count, only more calls help."
 )
 SURROGATE = (
-    "The answer is that of a Gaussian process, and is not unbiased. Its interval rests on how well "
-    "the process predicted new points, and assumes that no failure region was missed altogether."
+    "The answer rests on a surrogate, and is not unbiased. Its interval comes from how well the "
+    "surrogate predicted new points, and assumes that no failure region was missed altogether."
 )
-WRONG_END = (
-    "This checkpoint was begun by release 1.1.0, which sought a level above one half from the "
-    "wrong end. Start a new checkpoint, and give this one as known=."
-)
+#: A run that has no weighted points of its own needs about so many calls to start afresh.
+FRESH_CALLS = 3000
 #: Tails that cannot be confirmed cast doubt on a result if they may change it by this share.
 NOTABLE_TAIL = 0.01
 #: The probability of faults is only an order of magnitude below this many effective points.
@@ -32,18 +31,56 @@ ROUGH = 5
 NAMED = 3
 
 
-def remarks(
-    model: Evaluator, summary: Summary, target: Target, counted_as: str | None
-) -> Iterator[str]:
-    """The remarks on a finished run. ``counted_as`` is what faults were taken for, if anything."""
-    if model.noise:
-        yield model.noise
-    if summary.found.get("method") == "surrogate":
+@dataclass(frozen=True, eq=False)
+class Circumstances:
+    """What there is to know about a run, apart from its table."""
+
+    plan: Plan
+    calls: int
+    layout: Layout | None
+    #: The number of faults, a description of the first, and what they were taken for, if anything.
+    faults: int
+    first_fault: str
+    counted_as: str | None
+    #: What to tell the user, if the model has noise of its own.
+    noise: str | None
+    is_finished: bool
+    #: Whether all the calls were made by an earlier release, which stored no densities.
+    is_inherited: bool
+    #: Whether the run aimed at the other side of the quantile that was asked for.
+    is_mirrored: bool
+
+
+def advice(summary: Summary, run: Circumstances) -> str:
+    """What to do about an answer that is in doubt."""
+    if run.noise:
+        return "The model is noisy, which is the likely cause: first make its noise an input."
+    if not run.is_finished:
+        return "The study is not finished."
+    if run.is_inherited:
+        more = max(run.calls, FRESH_CALLS)
+        return (
+            "This checkpoint is from an earlier release, and lacks the densities of its points. "
+            f"It needs about {more:,} more calls: repeat the call with budget={run.calls + more}."
+        )
+    if isinstance(summary.answer.limit_state.target, Event):
+        return "Try a larger budget, or an output that changes gradually on the way to the event."
+    return "Try a larger budget, and check that the output has a finite variance."
+
+
+def remarks(summary: Summary, run: Circumstances) -> Iterator[str]:
+    """The remarks on a run."""
+    answer, rtol = summary.answer, run.plan.rtol
+    target, outputs = answer.limit_state.target, answer.table.outputs[:, 0]
+    if run.noise:
+        yield run.noise
+    if answer.value.method == "surrogate":
         yield SURROGATE
-    if model.binary and isinstance(target, Event):
-        yield _true_or_false(target)
-    if summary.looks_like_a_maximum:
-        yield MAXIMUM
+    if isinstance(target, Event) and not run.layout:
+        if np.isin(outputs[~np.isnan(outputs)], (0, 1)).all():
+            yield _true_or_false(target.complement() if target.offset else target)
+        elif answer.value.method == "subset simulation":
+            yield MAXIMUM
     if masked := list(summary.masked().items())[:NAMED]:
         names = [name if isinstance(name, str) else f"x[{name}]" for name, _ in masked]
         shares = (f"{name} {share:.0%}" for name, (_, share) in zip(names, masked, strict=True))
@@ -51,30 +88,21 @@ def remarks(
             f"The importance of {', '.join(names)} is understated, because a correlation cancels "
             f"the effect. With the other inputs held fixed, the shares are: {', '.join(shares)}."
         )
-    if model.faults:
-        yield _faults(model, summary, counted_as)
-    if model.unmatched:
-        yield (
-            f"{model.unmatched:,} stored evaluations were not on this run's path, as happens "
-            "with other options, versions or hardware. They are kept, but were not used. To "
-            "learn from them, start a new checkpoint and give this one as known=."
-        )
-    elif model.skipped_checks:
-        yield (
-            "This checkpoint was begun by an earlier release, which did not test the model or "
-            "search for failure modes in other units. To use all that it holds, this run left out "
-            "some of those checks too. A run with a new checkpoint makes them all."
-        )
+    if run.faults:
+        yield _faults(run, *summary.fault_rate)
+    if rtol and run.is_finished and answer.average.stderr > rtol * abs(answer.average.mean):
+        cause = "The budget ran out" if run.plan.method != "surrogate" else "Learning ended"
+        yield f"{cause} before the relative error reached rtol={rtol:g}."
 
 
-def cut_tails(summary: Summary, target: Target) -> Iterator[str]:
+def cut_tails(summary: Summary) -> Iterator[str]:
     """Doubts about far tails that cannot be confirmed, if they may hold a part of the result.
 
     At worst, all of such a tail fails. For an expectation there is no such bound, so the tail is
     set against the rarest input among the points that make up the result.
     """
     log_size = summary.log_size
-    if not isinstance(target, Event):
+    if not isinstance(summary.answer.limit_state.target, Event):
         furthest = abs(summary.inputs._correlate(summary.examples)).max(initial=0)
         log_size = special.log_ndtr(-furthest)
     least = NOTABLE_TAIL * np.exp(log_size)
@@ -100,22 +128,17 @@ def _true_or_false(event: Event) -> str:
     return f"{lead}{other} A margin, such as R - S in place of R < S, is estimated better."
 
 
-def _faults(model: Evaluator, summary: Summary, counted_as: str | None) -> str:
-    first, rate = f"The first {model.first_fault}.", summary.fault_rate
-    if counted_as is None:
+def _faults(run: Circumstances, rate: float, effective: float) -> str:
+    first = f"The first {run.first_fault}."
+    if run.counted_as is None:
         return (
-            f"{model.faults:,} far-out point(s), which only explore, went wrong and were passed "
+            f"{run.faults:,} far-out point(s), which only explore, went wrong and were passed "
             f"over. {first} To learn how likely such points are, see on_error."
         )
-    if np.isnan(rate.value):
-        size = "a surrogate cannot measure the probability of such points"
-    elif not rate.value:
-        size = "they lie so far out that their probability could not be measured"
-    elif rate.effective < ROUGH:
-        size = f"such points have a probability of very roughly {rate.value:.0e}"
+    if not rate:
+        size = "none of them has a weight, so their probability could not be measured"
+    elif effective < ROUGH:
+        size = f"such points have a probability of very roughly {rate:.0e}"
     else:
-        size = (
-            f"such points have a probability of about {rate.value:.2g} "
-            f"(± {rate.effective**-0.5:.0%})"
-        )
-    return f"{model.faults:,} evaluation(s) went wrong and count as {counted_as}; {size}. {first}"
+        size = f"such points have a probability of about {rate:.2g} (± {effective**-0.5:.0%})"
+    return f"{run.faults:,} evaluation(s) went wrong and count as {run.counted_as}; {size}. {first}"

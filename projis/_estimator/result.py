@@ -62,7 +62,8 @@ class Estimate:
     kind : str
         "probability", "quantile", "expectation" or "integral".
     method : str
-        "importance sampling", "subset simulation", "plain Monte Carlo" or "surrogate".
+        "importance sampling", "subset simulation", "plain Monte Carlo", "surrogate", or
+        "enumeration" if every state of discrete inputs was evaluated.
     importance : dict
         Each input's share in the difference between the points that make up the result and
         ordinary points, largest first. Keys are your names, or else column numbers.
@@ -72,10 +73,10 @@ class Estimate:
     failure_points : ndarray or dict
         Up to 10 evaluated points, drawn in proportion to their part in the result, in physical
         units: an array with a row for each, or for named inputs a dict of columns. After a
-        Gaussian process, they are the evaluated failures that lie nearest to such points.
+        precise surrogate, they are the evaluated failures that lie nearest to such points.
     levels : tuple of float
-        The output levels that the stages passed through. For a system they are the deciding
-        output's excess over its threshold, in its standard deviations.
+        The levels of subset simulation, if any, and the threshold. For a system they are the
+        deciding output's excess over its threshold, in its standard deviations.
     directions : ndarray, shape (n, k)
         The learned subspace, in the space of independent standard normals.
     minima : ndarray, shape (wells, n)
@@ -180,12 +181,13 @@ class Estimate:
         ratio = findings.failures.under(other, findings.error, findings.is_surrogate)
         log_unit = findings.log_probability + ratio.log_scale
         average = replace(ratio, log_scale=log_unit, doubts=ratio.doubts + self._doubts)
-        average = as_probability(average, findings.is_opposite)
-        return report(
+        average = average.as_probability(findings.is_opposite)
+        result = report(
             average, "Run the model again with these inputs, and pass the old run as known=.",
             kind="probability", calls=self.calls, method=self.method,
             _findings="it was reweighted, and only the original result has one",
         )  # fmt: skip
+        return warn_of(result)
 
     @property
     def _doubts(self) -> tuple[str, ...]:
@@ -262,27 +264,23 @@ class Estimate:
             raise ValueError(f"Cannot read this text as a projis result: {cause}.") from error
 
 
-def as_probability(average: Average, is_opposite: bool) -> Average:
-    """Between 0 and 1; and 1 less the average, if that is the probability of the opposite event."""
-    top = np.exp(-max(average.log_scale, -700))
-    mean, low, high = np.clip([average.mean, average.low, average.high], 0, top)
-    if not is_opposite:
-        return replace(average, mean=mean, low=low, high=high)
-    mean, high, low = 1 - np.array([mean, low, high]) / top
-    return Average(0.0, mean, average.stderr / top, low, high, average.doubts)
+def warn_of(result: Estimate) -> Estimate:
+    """The same result. If it is unreliable, the caller of the public function is warned."""
+    if not result.reliable:
+        warnings.warn(
+            f"Unreliable estimate. {result.warnings[0]}", ReliabilityWarning, stacklevel=3
+        )
+    return result
 
 
 def report(
     average: Average,
     advice: str,
     notes: tuple[str, ...] = (),
-    is_silent: bool = False,
     **details: Any,
 ) -> Estimate:
-    """Turn an average into an estimate, and warn the caller of the public function of any doubt."""
+    """Turn an average into an estimate. The ``advice`` is given if the average is in doubt."""
     messages = (" ".join([*average.doubts, advice]).strip(),) if average.doubts else ()
-    for message in () if is_silent else messages:
-        warnings.warn(f"Unreliable estimate. {message}", ReliabilityWarning, stacklevel=3)
     scaled = np.array([average.mean, average.stderr, average.low, average.high])
     with np.errstate(all="ignore"):
         logs = np.log(scaled) + average.log_scale

@@ -5,9 +5,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import projis
-from projis._estimator.core.proposals.frame import Frame
-from projis._estimator.core.proposals.projected import Projected
-from projis.densities import Mixture
 
 
 def first(x):
@@ -53,7 +50,7 @@ def test_the_form_of_the_answer_does_not_matter(model):
     assert run(model).value == run().value
 
 
-@pytest.mark.parametrize("n", [3, 106])  # 106 points are in the first batch
+@pytest.mark.parametrize("n", [3, 332])  # 332 points are in the first round
 @pytest.mark.parametrize("model", [lambda x: x[0] + x[1], lambda x: x.sum(), lambda x: 2 * x[0]])
 def test_a_function_of_one_point_is_named(model, n):
     with pytest.raises(projis.ModelError, match="vectorized=False"):
@@ -66,9 +63,9 @@ def test_a_function_of_scalars_is_named():
 
 
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
-@pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
-@pytest.mark.parametrize(("method", "least"), [("sampling", 209), ("auto", 30), ("surrogate", 30)])
-def test_the_least_budget_is_named_and_does(method, least):
+@pytest.mark.parametrize("method", ["sampling", "auto", "surrogate"])
+def test_the_least_budget_is_named_and_does(method):
+    least = 30
     with pytest.raises(ValueError, match=f"budget={least}"):
         run(budget=least - 1, method=method)
     assert run(budget=least, method=method).value == pytest.approx(stats.norm.sf(3), rel=0.5)
@@ -82,7 +79,7 @@ def test_the_least_budget_is_named_and_does(method, least):
         ({"above": np.nan}, "single number"),
         ({"above": [1, 2]}, "single number"),
         ({"method": "kriging"}, "method must be"),
-        ({"method": "surrogate", "inputs": 101}, "at most 100 inputs"),
+        ({"batch": 0}, "batch"),
         ({"rtol": 0}, "rtol"),
         ({"budget": 1000.5}, "whole number"),
         ({"workers": 0}, "workers"),
@@ -132,15 +129,6 @@ def test_any_run_keeps_to_its_budget(shape, n, threshold, budget, rtol, mean):
     assert result.interval[0] <= result.value <= result.interval[1]
     assert sum(sizes) == result.calls <= budget
     assert min(sizes) > 0
-
-
-def test_the_weights_of_a_radial_proposal_are_exact():
-    rng = np.random.default_rng(0)
-    frame = Frame(np.linalg.qr(rng.standard_normal((8, 1)))[0], radial=True)
-    proposal = Projected(frame, Mixture(np.ones(1), np.array([[1.0, 2.5]]), 1.5 * np.eye(2)[None]))
-    x = proposal.block(2**15, rng)
-    estimate = np.mean(np.exp(proposal.log_ratio(x)) * (np.square(x).sum(axis=1) > 25))
-    assert estimate == pytest.approx(stats.chi2.sf(25, 8), rel=0.02)
 
 
 def test_the_result_explains_itself():

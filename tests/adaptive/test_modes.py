@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import projis
-from tests import series_systems
-from tests.series_systems import HELD_OUT, TUNING, weakest
+from tests.series_systems import HELD_OUT, TUNING
 
 SYSTEMS = TUNING | HELD_OUT
 pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
@@ -62,21 +61,10 @@ def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget, 
 
 
 @pytest.mark.parametrize("name", ["wall", "dike", "convex mode", "minor mode"])
-def test_a_hundred_calls_own_up_to_a_hidden_mode_that_they_meet(name, monkeypatch):
-    """A mode that no call meets leaves no trace. For the dike, that is one run in thirty."""
-    system, has_met = SYSTEMS[name], []
-
-    def watched(*margins):
-        hidden = max(margins, key=lambda margin: abs(margin).max())  # the one in larger numbers
-        has_met[-1] |= bool((hidden < 0).any())
-        return weakest(*margins)
-
-    monkeypatch.setattr(series_systems, "weakest", watched)
-    for seed in range(5):
-        has_met.append(False)
-        r = run(system, 100, seed)
-        assert not (has_met[-1] and r.reliable and abs(system.value - r.value) > 5 * r.stderr)
-    assert sum(has_met) >= 4
+def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
+    system = SYSTEMS[name]
+    for result in (run(system, 100, seed) for seed in range(5)):
+        assert not (result.reliable and abs(system.value - result.value) > 5 * result.stderr)
 
 
 def test_the_side_of_the_threshold_does_not_matter():

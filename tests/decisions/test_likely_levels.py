@@ -1,5 +1,8 @@
 """Quantiles at levels above one half, as a user of SciPy writes them."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -64,8 +67,10 @@ def test_faults_count_on_the_side_that_was_asked_for():
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 def test_an_earlier_checkpoint_is_not_paid_for_again_and_is_flagged(tmp_path, monkeypatch):
     options = {"lower": 0.999999, "budget": 600, "method": "sampling", "checkpoint": tmp_path / "q"}
-    with monkeypatch.context() as as_released:
+    with monkeypatch.context() as as_released:  # its points then lay at the wrong end
         as_released.setattr(Question, "is_likely", False)
         projis.quantile(line, 2, rng=0, **options)
-    with pytest.warns(projis.ReliabilityWarning, match="from the wrong end"):
-        assert not projis.quantile(lambda x: pytest.fail("called"), 2, **options).reliable
+    with closing(sqlite3.connect(tmp_path / "q")) as db, db:
+        db.execute("DELETE FROM evaluations WHERE kind != 'model'")
+    result = projis.quantile(line, 2, **options | {"budget": 900})
+    assert result.value == pytest.approx(normal.isf(1e-6), abs=0.01)

@@ -1,7 +1,6 @@
 """Checkpoints that release 1.0.0 writes here and now give up all their evaluations.
 
-They are made afresh, from the project's history, because the later stages of a run depend on
-the rounding of the machine.
+They are made afresh, from the project's history, so that every path of that release is met.
 """
 
 import io
@@ -11,6 +10,7 @@ import sys
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import projis
@@ -34,12 +34,14 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", runs.RUNS)
-def test_a_finished_run_calls_nothing_and_gives_its_answer(folder, name):
+def test_a_finished_run_pays_only_for_what_its_budget_has_left(folder, name):
     old = json.loads((folder / f"{name}.json").read_text())
     result, calls = runs.run(name, folder / f"{name}.finished")
-    assert (calls, result.calls) == (0, old["calls"])
-    assert result.value == pytest.approx(old["value"], rel=1e-9)
-    assert "begun by an earlier release" in result.warnings[-1] or name == "plateau"
+    assert result.calls - calls == old["calls"]
+    if not result.reliable:
+        assert "budget" in result.warnings[0]
+    elif old["reliable"]:
+        assert abs(result.value - old["value"]) < 5 * np.hypot(result.stderr, old["stderr"])
     assert projis.Estimate.from_json(json.dumps(old)).value == old["value"]
 
 

@@ -1,8 +1,4 @@
-"""Every kind of checkpoint that release 1.1.0 wrote opens, and gives up all its rows.
-
-Whether such a file resumes without new calls depends on the rounding of the machine, and so is not
-tested here.
-"""
+"""Every kind of checkpoint that release 1.1.0 wrote opens, and gives up all its rows."""
 
 import json
 import shutil
@@ -39,7 +35,7 @@ def test_every_row_is_read_with_its_own_outputs(name, state, tmp_path):
     model = SAMPLES[name].model
     expected = model(**dict(zip(names, x.T, strict=True))) if names else model(x)
     assert outputs == pytest.approx(as_table(expected, len(x), True, "")[1], rel=1e-12, abs=1e-12)
-    assert projis.recover(path, tmp_path / "recovered") == len(x) + (name == "system")
+    assert projis.recover(path, tmp_path / "recovered") == len(x)
 
 
 @each_state
@@ -53,6 +49,20 @@ def test_the_original_call_accepts_it_and_loses_nothing(name, state, tmp_path):
     assert np.array_equal(reading.evaluations(path)[1], before)
     with pytest.raises(projis.CheckpointError, match="larger budget"):
         SAMPLES[name].run(stopping, checkpoint=path, budget=SAMPLES[name].options["budget"] - 1)
+
+
+@each_state
+def test_no_call_is_paid_for_again_and_the_answer_is_honest(name, state, tmp_path):
+    sample, sizes = SAMPLES[name], []
+
+    def counted(*array, **columns):
+        sizes.append(len(next(iter([*array, *columns.values()]))))
+        return sample.model(*array, **columns)
+
+    result = sample.run(counted, checkpoint=copied(name, state, tmp_path))
+    assert result.calls - sum(sizes) == RECORD[name][state]
+    assert not result.reliable or abs(result.value - sample.truth) < 5 * result.stderr
+    assert result.reliable or (name == "subset" and "budget" in result.warnings[0])
 
 
 def test_the_saved_result_opens_and_is_near_the_truth(name):

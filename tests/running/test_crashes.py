@@ -24,7 +24,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 
 def stored(path):
     with closing(sqlite3.connect(path)) as db:
-        return db.execute("SELECT count(*) FROM evaluations").fetchone()[0]
+        return db.execute(
+            "SELECT count(*) FROM evaluations WHERE kind IN ('model', 'repeat')"
+        ).fetchone()[0]
 
 
 def gone(pids, patience=10):
@@ -118,7 +120,7 @@ def hanging(log):
     """Hangs in a child, which has a child that has lost its own parent."""
 
     def model(a, b):
-        if np.any((b > 2) & (b < 2.2) & (a < 0)):
+        if np.any((b > 2) & (a < 1)):
             script = '(sleep 600 & echo $! >> "$0"); echo $$ $PPID >> "$0"; sleep 600'
             subprocess.run(["sh", "-c", script, log])
         return a
@@ -134,7 +136,7 @@ def test_a_hang_ends_with_all_its_processes_and_no_other(workers, vectorized, tm
             run(hanging(log), workers=workers, vectorized=vectorized, timeout=1, budget=2000)
         assert bystander.poll() is None
         bystander.kill()
-    assert 2 < caught.value.point["b"] < 2.2
+    assert caught.value.point["b"] > 2
     assert len(pids := list(map(int, log.read_text().split()))) >= 3
     assert gone(pids)
 

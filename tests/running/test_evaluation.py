@@ -65,7 +65,7 @@ def test_the_bar_shows_when_asked_and_not_in_logs(monkeypatch):
     run()
     assert not log.getvalue()
     run(lambda a, b: threading.Event().wait(0.001) + a, vectorized=False, progress=True)
-    assert all(part in log.getvalue() for part in ("final sample", "/400", "<00:0"))
+    assert all(part in log.getvalue() for part in ("importance sampling", "/400", "<00:0"))
 
 
 def test_the_model_keeps_the_users_thread_setting():

@@ -158,8 +158,8 @@ class Recording(Executor):
 @pytest.mark.parametrize("size", [2, 500])
 def test_a_batch_is_cut_for_the_size_of_the_executor(size):
     run(workers=(executor := Recording(size)), budget=10_000)
-    first_stage = 825
-    tasks = np.searchsorted(np.cumsum(executor.pieces), first_stage) + 1
+    first_round = 1006
+    tasks = np.searchsorted(np.cumsum(executor.pieces), first_round) + 1
     assert size * 0.8 <= tasks <= 2 * size + 1
 
 

@@ -137,7 +137,7 @@ def flip_an_output(path):
         (lambda p: p.write_text("my notes"), {}, "damaged"),
         (lambda p: p.write_text("x"), {}, "damaged"),
         (lambda p: execute(p, "PRAGMA application_id = 0"), {}, "not marked"),
-        (lambda p: execute(p, "PRAGMA user_version = 3"), {}, "version 3"),
+        (lambda p: execute(p, "PRAGMA user_version = 4"), {}, "version 4"),
     ],
 )
 def test_a_wrong_file_is_refused_and_left_alone(path, change, options, message):
@@ -171,22 +171,22 @@ def test_a_missing_folder_is_named(tmp_path):
 
 
 def test_a_checkpoint_of_version_1_resumes(path):
-    """The sample holds the first stage. Later ones depend on the machine's rounding."""
     shutil.copy(DATA / "checkpoint-v1.sqlite", path)
     stored = execute(path, "SELECT * FROM evaluations")
     result = run(path, model := Counted(), rng=None)
     assert result.calls - model.calls == len(stored) == 52
     assert execute(path, "SELECT * FROM evaluations")[:52] == stored
+    assert execute(path, "PRAGMA user_version") == [(3,)]
     assert result.value == pytest.approx(
         stats.uniform.expect(lambda b: stats.norm.sf(4 - b)), rel=0.15
     )
 
 
-def test_evaluations_off_the_path_are_kept_and_reported(path):
-    run(path)
+def test_a_finished_file_returns_its_stored_result_whatever_the_options(path):
+    first = run(path)
     stored = execute(path, "SELECT * FROM evaluations")
-    assert "not on this run's path" in run(path, gradient=lambda a, b: [1, 1]).warnings[-1]
-    assert execute(path, "SELECT * FROM evaluations")[: len(stored)] == stored
+    assert run(path, Counted(stop=0), gradient=Counted(stop=0)).to_json() == first.to_json()
+    assert execute(path, "SELECT * FROM evaluations") == stored
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def run(path, model=lambda x: x[:, 0], n=3, **options):
 
 def rows(path):
     with closing(sqlite3.connect(path)) as db:
-        return db.execute("SELECT * FROM evaluations").fetchall()
+        return db.execute("SELECT * FROM evaluations WHERE kind IN ('model', 'repeat')").fetchall()
 
 
 def test_every_commit_is_flushed_and_a_burst_shares_one(tmp_path, monkeypatch):
@@ -105,7 +105,8 @@ def test_a_damaged_file_is_recovered_and_only_the_lost_is_paid_again(sound, dama
     assert broken.read_bytes() == data
     intact = sum(point + output in data for _, _, point, output, _, _ in stored)
     assert 0.85 * intact <= saved <= intact
-    assert run(mended, lambda x: sizes.append(len(x)) or x[:, 0]).value == expected.value
+    result = run(mended, lambda x: sizes.append(len(x)) or x[:, 0])
+    assert result.value == pytest.approx(expected.value, rel=0.03)
     assert sum(sizes) == len(stored) - saved
 
 

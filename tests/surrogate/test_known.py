@@ -9,8 +9,6 @@ from scipy import stats
 
 import projis
 from benchmarks.models.small import SMALL
-from projis._estimator.core import director
-from projis._estimator.core.limit_state import LimitState
 
 DATA = Path(__file__).parents[1] / "data"
 INPUTS = {"R": stats.lognorm(0.1, scale=3), "k": 2.0, "S": stats.lognorm(0.2), "c": stats.uniform()}
@@ -53,7 +51,8 @@ def test_a_second_threshold_starts_from_the_first(tmp_path):
         projis.probability(truss.outputs, truss.inputs, above=0.14, budget=30, rng=1, known=known)
         for known in (None, path)
     )
-    assert (helped.calls, helped.reliable, fresh.reliable) == (30, True, False)
+    assert (helped.calls, helped.reliable) == (30, True)
+    assert helped.relative_error < fresh.relative_error / 3
     assert helped.value == pytest.approx(truss.value, rel=0.02)
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
@@ -92,21 +91,14 @@ def test_known_points_enter_no_average(system):
     assert abs(result.value - 3 * stats.norm.sf(4)) < 4 * result.stderr < result.value / 2
 
 
-def test_sampling_gets_every_known_point_when_it_takes_over(monkeypatch):
-    x, starts = np.random.default_rng(0).normal(size=(3500, 4)), []
-
-    def start(*arguments):
-        starts.append(LimitState(*arguments))
-        return starts[-1]
+def test_known_verdicts_show_where_to_look():
+    x = 2 * np.random.default_rng(0).normal(size=(3500, 4))
 
     def verdict(x):
-        return x.sum(axis=1) > 6
+        return x.sum(axis=1) > 10
 
-    monkeypatch.setattr(director, "LimitState", start)
-    result = projis.probability(verdict, 4, above=0.5, known=(x, verdict(x)), budget=900, rng=0)
-    assert len(starts) == 2
-    assert len(starts[1].evaluations.known) > len(x)
-    assert abs(result.value - stats.norm.sf(3)) < 4 * result.stderr
+    result = projis.probability(verdict, 4, above=0.5, known=(x, verdict(x)), budget=200, rng=0)
+    assert abs(result.value - stats.norm.sf(5)) < 4 * result.stderr < result.value / 4
 
 
 def test_an_expectation_takes_them_too():

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import projis
-from projis._estimator.core.methods.process import correction, stages
+from projis._estimator.core import reaching
 
 TRUTH = stats.norm.sf(4)
 pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
@@ -72,29 +72,12 @@ def test_a_raised_budget_pays_for_no_call_twice(tmp_path):
 
 
 @pytest.mark.parametrize("budget", [60, 450])
-def test_stored_points_are_used_when_the_method_would_choose_others(tmp_path, monkeypatch, budget):
-    run(budget=budget, checkpoint=tmp_path / "run")
-    monkeypatch.setattr(stages, "PARTICLES", 300)  # as other hardware or another release would
-    result = run(model := Counted(), budget=budget, checkpoint=tmp_path / "run")
-    assert (model.points, result.calls) == ([], budget)
-    assert result.value == pytest.approx(TRUTH, rel=0.02)
-
-
-@pytest.mark.parametrize("kept", [1, 100])
-def test_stored_points_are_used_when_a_correction_departs_midway(tmp_path, monkeypatch, kept):
-    run(budget=450, checkpoint=tmp_path / "run")
-    choose, drawn = correction.Correction.choose, []
-
-    def departing(self, rng):
-        part = choose(self, rng)
-        drawn.append(len(part.x))
-        # The first draw is only a trial.
-        part.x[max(kept - sum(drawn[1:-1]), 0) :] += 0.01
-        return part
-
-    monkeypatch.setattr(correction.Correction, "choose", departing)
-    result = run(model := Counted(), budget=450, checkpoint=tmp_path / "run")
-    assert (model.points, result.calls, result.method) == ([], 450, "surrogate")
+def test_stored_rounds_stand_when_the_code_would_choose_others(tmp_path, monkeypatch, budget):
+    with suppress(KeyboardInterrupt):
+        run(first := Counted(stop=0.8 * budget), budget=budget, checkpoint=tmp_path / "run")
+    monkeypatch.setattr(reaching, "PARTICLES", 200)  # as other hardware or another release would
+    result = run(second := Counted(), budget=budget, checkpoint=tmp_path / "run")
+    assert len(first.points) + len(second.points) == result.calls == budget
     assert result.value == pytest.approx(TRUTH, rel=0.02)
 
 
@@ -120,14 +103,14 @@ def test_a_solver_that_gives_up_inside_the_event_does_no_harm():
     assert result.reliable
     assert result.value == pytest.approx(TRUTH, rel=0.02)
     assert result.error_count
-    assert "cannot measure" in result.warnings[-1]
+    assert "could not be measured" in result.warnings[-1]
 
 
 def test_faults_that_the_surrogate_cannot_explain_cast_doubt():
     def model(x):
         return np.where(x[:, 0] < -2, np.nan, margin(x))
 
-    assert "went wrong at points" in run(model, on_error="fail").warnings[0]
+    assert "second failure mode" in run(model, on_error="fail").warnings[0]
     result = run(model, on_error="fail", budget=900)
     assert result.error_probability == pytest.approx(stats.norm.sf(2), rel=0.3)
 

@@ -179,7 +179,7 @@ def test_a_checkpoint_resumes_and_can_be_recovered(tmp_path, stop):
     again = run(lambda x: pytest.fail("called"), checkpoint=tmp_path / "copy", **options)
     assert again.to_json() == result.to_json() == run(named, **options).to_json()
     with closing(sqlite3.connect(tmp_path / "copy")) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
 
 
 def test_a_checkpoint_refuses_another_system_or_other_outputs(tmp_path):

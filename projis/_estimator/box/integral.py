@@ -14,7 +14,7 @@ from projis._estimator.box.adaptation import Block, Control, Learner
 from projis._estimator.box.parts import Uniform
 from projis._estimator.box.wells import find_wells, promising
 from projis._estimator.limits import require_memory
-from projis._estimator.result import Estimate, report
+from projis._estimator.result import Estimate, report, warn_of
 from projis._estimator.running import contract
 from projis._estimator.running.outputs import ModelError, as_outputs, describe, unambiguous
 from projis.weights import Weights
@@ -146,7 +146,7 @@ def integrate(
     if unfinished:
         average = replace(average, doubts=(*average.doubts, "The search for minima was cut short."))
     found = cube.physical(np.reshape([well.point for well in wells], (-1, n)))
-    return report(
+    result = report(
         replace(average, low=max(average.low, 0.0)),
         "Raise the budget, or pass every minimum in minima=.",
         notes,
@@ -159,6 +159,7 @@ def integrate(
             "labels": ["x[0]", "x[1]"][:n],
         },
     )
+    return warn_of(result)
 
 
 def _into_cube(minima: ArrayLike, bounds: FloatArray) -> FloatArray:

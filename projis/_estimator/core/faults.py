@@ -1,82 +1,53 @@
-"""The probability of the points at which the model goes wrong.
+"""The probability of the points at which the model goes wrong, where those count as safe.
 
-The method's own points head for the event, and say little about faults that lie elsewhere. So
-once some have been met, a share of the calls goes to finding their region and sampling it.
+The rounds head for the event, and say little about faults that lie elsewhere. So once some have
+been met, a few small batches are aimed at them, by a plane that divides them from the other points.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from projis._checks import FloatArray, Mask
-from projis._estimator.core.evaluations import Evaluations
-from projis._estimator.core.limit_state import LimitState
-from projis._estimator.core.plan import Plan
-from projis._estimator.core.proposals import halfspace
-from projis._estimator.core.proposals.base import Blend, Sampler
-from projis._estimator.core.proposals.halfspace import HalfSpace
-from projis.weights import Weights
+from projis._estimator.core.aiming import aim
+from projis._estimator.core.limit_state import SCORE
+from projis._estimator.core.predictor import Predictor, units_of
+from projis._estimator.core.reaching import reach
+from projis._estimator.core.sampling import importance_batch
+from projis._estimator.core.selection import FAMILIES, Data, Fit
+from projis._estimator.core.surrogates.coordinates import Coordinates
+from projis._estimator.core.table import Batch, Kind, Table
 
-#: So many effective faulty points are enough: each further one may cost a crash or a time-out.
-ENOUGH = 60
-#: The share of the budget that may go to them, in this many rounds, and the share it must leave.
-ALLOWANCE, ROUNDS, RESERVE = 0.2, 6, 0.15
-#: The first rounds only find the boundary, while the effective faulty points are fewer than this.
-FINDING, FEW = 3, 5
-#: No input of those rounds goes beyond this; nor does a region that is worth sampling.
-REACH = 6.5
-
-
-@dataclass(frozen=True)
-class FaultRate:
-    """The probability of a fault, and the effective number of points that it rests on."""
-
-    value: float
-    effective: float
-
-    @classmethod
-    def of(cls, log_weights: FloatArray) -> "FaultRate":
-        """From the weights of the faulty points."""
-        if not len(log_weights):
-            return cls(0.0, 0.0)
-        return cls(float(min(np.exp(log_weights).sum(), 1)), Weights(log_weights).effective_size)
+#: So many faults among the Monte Carlo points are enough: each may cost a crash or a time-out.
+ENOUGH = 12
+#: There are at most so many batches. Each takes one part in the second number of the budget, and
+#: has between the last two numbers of points.
+BATCHES, PARTS, FEWEST, MOST = 3, 30, 30, 150
+#: Faults that are rarer than this log-probability are not worth finding.
+DEEPEST = -25.0
 
 
-def rate(evaluations: Evaluations, faulty: FloatArray, *more: tuple[Sampler, int]) -> FaultRate:
-    """From the learning stages, and the ``faulty`` points of ``more`` samples."""
-    x = np.vstack([evaluations.x[np.isnan(evaluations.y)], faulty])
-    return FaultRate.of(evaluations.log_weights(x, *more))
+def are_unmeasured(table: Table, budget: int) -> bool:
+    """Whether there are faults, and another batch is due for them."""
+    is_fault = np.isnan(table.outputs[:, 0])
+    has_room = budget >= PARTS * FEWEST and len(table.of_kind(Kind.FAULTS)) < BATCHES
+    return bool(
+        has_room and is_fault.any() and is_fault[table.rows(Kind.MONTE_CARLO)].sum() < ENOUGH
+    )
 
 
-def _regions(x: FloatArray, faulty: Mask) -> list[HalfSpace]:
-    """A half-space for the faults on the side of the most likely one, and one for the others."""
-    lead = x[faulty][np.argmin(np.linalg.norm(x[faulty], axis=1))]
-    regions: list[HalfSpace] = []
-    for mine in faulty & (x @ lead > 0), faulty:
-        for region in regions:
-            mine = mine & (region.depth(x) < -1)
-        found = halfspace.separating(x[mine | ~faulty], mine[mine | ~faulty])
-        regions += [found] if found and abs(found.index) < REACH else []
-    return regions
-
-
-def sample_faults(model: LimitState, plan: Plan, rng: np.random.Generator) -> None:
-    """Evaluate points that are aimed at the faults, until they are measured well enough."""
-    size = int(min(ALLOWANCE * plan.budget, (1 - RESERVE) * plan.budget - model.calls)) // ROUNDS
-    size = min(size, max(ENOUGH, 2 * plan.n))
-    for done in range(ROUNDS if size > 1 else 0):
-        weighted = model.evaluations
-        x = np.vstack([weighted.x, *(x for x, _ in model.explored)])
-        faulty = np.isnan(np.concatenate([weighted.y, *(y for _, y in model.explored)]))
-        effective = rate(weighted, x[:0]).effective if faulty.any() else ENOUGH
-        if effective >= ENOUGH or not (regions := _regions(x, faulty)):
-            return
-        proposal = Blend(tuple(r.proposal(sharp=False) for r in regions), np.ones(len(regions)))
-        if finding := done < FINDING and effective < FEW:
-            points = np.vstack([r.cloud(size // len(regions), REACH, rng) for r in regions])
-        else:
-            points = proposal.block(1 << (size - 1).bit_length(), rng)[:size]
-        if not done and model.evaluator.would_leave_path(points):
-            return
-        model.announce("measuring the faults")
-        model.explore(points) if finding else model.record(proposal, points)
+def fault_batch(
+    table: Table, coordinates: Coordinates, budget: int, rng: np.random.Generator
+) -> Batch | None:
+    """An importance sample of the faults, if the points allow a plane."""
+    is_fault, nothing = np.isnan(table.outputs[:, 0]), np.zeros(len(table), bool)
+    _, training = Data(coordinates, table.x, is_fault * 1.0, 0.5, nothing).training(
+        each_output=False
+    )
+    if not (plane := FAMILIES["planes"].fit(training, None, rng)):
+        return None
+    fits = (Fit(plane, SCORE, len(table), np.empty((0, 2)), 0.0),)
+    predictor = Predictor(fits, 0.5, units_of(fits, coordinates.dimension, rng))
+    found = aim(reach(predictor, table.x[is_fault], DEEPEST, rng), rng)
+    return replace(
+        importance_batch(found, min(budget // PARTS, MOST), np.inf, False, rng), kind=Kind.FAULTS
+    )

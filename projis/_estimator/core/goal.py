@@ -1,81 +1,95 @@
-"""What the stages aim at: a level on the way, and in the end the target itself."""
-
-from dataclasses import dataclass, replace
+"""What a round aims at: the event, a level on the way to it, or the level of a quantile."""
 
 import numpy as np
-from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.target import Event, Target
-from projis._estimator.ranks import index_scores
+from projis._estimator.core.aiming import Aim, aim
+from projis._estimator.core.estimate import by_importance, is_contradicted
+from projis._estimator.core.learning import Learned
+from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.reaching import Reached, reach
+from projis._estimator.core.sampling import BLOCK
+from projis._estimator.core.splitting import PARTICLES, climb
+from projis._estimator.core.table import Kind, Table
+from projis._estimator.core.target import Event
 
-#: Each level leaves this share of the last stage above it, and at least this many points.
-ELITE, LEAST_ELITE = 0.08, 6
-#: The target is reached once half as many points contribute, and at least this many.
-LEAST_HITS = 5
-#: A level needs this many points to move off a plateau.
-LEAST_ABOVE_PLATEAU = 3
+#: Until a call has failed, the surrogate is extrapolating. A round then goes no further than this
+#: log-probability, or than the second number times that of the round before.
+FIRST_DEPTH, DEEPENING = -9.0, 2.0
+#: Splitting on a surrogate never goes below this log-probability.
+DEEPEST = -700.0
 #: A quantile is sought within an event of this many times its probability, which should hold it.
-ROOM = 1.03
+#: The level stays while that is right to within the second factor, so that rounds can be averaged.
+ROOM, STEADY = 1.15, 1.12
+#: If it is wrong by more than this factor, the search for it starts afresh.
+ASTRAY = 10.0
+#: Errors of these sizes stand for a standard normal one: they have its mean and its variance.
+ERRORS = np.array([-1.0, 1.0])
 
 
-@dataclass(frozen=True)
-class Goal:
-    """``level`` is on the scale of the target's scores; ``levels``, so far, on the output's."""
+def _rough_level(predictor: Predictor, n: int, log_tail: float, rng: np.random.Generator) -> float:
+    """The score that the surrogate exceeds with this probability, by splitting."""
+    x, middle = rng.standard_normal((PARTICLES, n)), np.zeros(1)
+    for particles in climb(lambda x: predictor.scores(x, middle)[0], x, np.inf, rng):
+        share = np.exp(min(log_tail - particles.log_probability, 0))
+        if share * len(x) > 20:
+            break
+    level = np.quantile(particles.values, 1 - share, method="lower")
+    return float(np.nextafter(level, -np.inf))
 
-    target: Target
-    level: float = -np.inf
-    arrived: bool = False
-    levels: tuple[float, ...] = ()
 
-    def log_sizes(self, y: FloatArray) -> FloatArray:
-        """The logarithm of each output's contribution: 1 above a level, or that to the target."""
-        if self.arrived:
-            return self.target.log_sizes(y)
-        return np.where(self.target.scores(y) >= self.level, 0.0, -np.inf)
+def _finer_level(found: Aim, log_tail: float, rng: np.random.Generator) -> float:
+    """The same by importance sampling, with the surrogate's errors added to its predictions."""
+    x = found.proposal.block(4 * BLOCK, rng)
+    scores = found.predictor.scores(x, ERRORS).ravel()
+    order, log_ratios = np.argsort(-scores), np.tile(found.proposal.log_ratio(x), len(ERRORS))
+    totals = np.logaddexp.accumulate(log_ratios[order]) - np.log(len(scores))
+    return float(np.nextafter(scores[order[np.searchsorted(totals[:-1], log_tail)]], -np.inf))
 
-    def reached(self, y: FloatArray) -> "Goal":
-        """The event itself, if any of these outputs lies in it."""
-        assert isinstance(self.target, Event)
-        if self.arrived or not (inside := self.target.inside(y)).any():
-            return self
-        level = float(self.target.scores(y)[inside].min())
-        return Goal(self.target, level, True, (*self.levels, self.target.threshold))
 
-    def aimed(self, y: FloatArray, log_weights: FloatArray, latest: int) -> "Goal":
-        """For a quantile, the goal with the threshold that these weighted outputs suggest.
+def _failed(table: Table, learned: Learned, level: float) -> FloatArray:
+    return table.x[(learned.limit_state.scores(table.outputs) >= level) & (learned.owners >= 0)]
 
-        Until they reach it, it is extrapolated in a straight line against the reliability index.
-        """
-        event = self.target
-        assert isinstance(event, Event)
-        assert event.tail is not None
-        least = LEAST_HITS if self.arrived else max(int(ELITE * latest) // 2, LEAST_HITS)
-        if found := event.aimed(y, log_weights, min(ROOM * event.tail, 1), least):
-            return replace(self, target=found)
-        scores = event.scores(y)
-        if self.arrived or not (rows := np.isfinite(scores)).any():
-            return self
-        scores, indices = scores[rows], index_scores(scores, log_weights)[rows]
-        near, far = np.argsort(scores)[[len(scores) // 2, -min(LEAST_HITS, len(scores))]]
-        slope = (scores[far] - scores[near]) / max(indices[far] - indices[near], 0.5)
-        guess = scores[far] + slope * (-special.ndtri(event.tail) - indices[far])
-        return replace(self, target=event.at(max(guess, scores.max())))
 
-    def raised(self, y: FloatArray, latest: int) -> "Goal | None":
-        """The next level for an event, from outputs of which the ``latest`` are new.
+def reached_by(
+    table: Table, learned: Learned, predictor: Predictor, rng: np.random.Generator
+) -> Reached:
+    """Where the ``predictor`` allows the event. That of a quantile gets a rough level."""
+    target, deepest = learned.limit_state.target, DEEPEST
+    if isinstance(target, Event) and target.tail:
+        predictor = predictor.at(
+            _rough_level(predictor, table.x.shape[1], np.log(ROOM * target.tail), rng)
+        )
+    elif not len(_failed(table, learned, predictor.level)):
+        notes = (entry.batch.notes for entry in table.of_kind(Kind.IMPORTANCE, Kind.LEARNING))
+        deepest = max(
+            DEEPENING * min([FIRST_DEPTH, *(note["log_unit"] for note in notes)]), DEEPEST
+        )
+    return reach(predictor, _failed(table, learned, predictor.level), deepest, rng)
 
-        None if they are tied, and show no way up.
-        """
-        assert isinstance(self.target, Event)
-        scores, inside = self.target.scores(y), self.target.inside(y)
-        elite = max(int(ELITE * latest), LEAST_ELITE)
-        if self.arrived or inside.sum() >= max(elite // 2, LEAST_HITS):
-            return replace(self.reached(y), level=float(scores[inside].min()))
-        level = max(np.sort(scores[-latest:])[-min(elite, latest)], self.level)
-        if level <= self.level or np.mean(scores[-latest:] >= level) > 0.5:
-            if len(higher := scores[scores > level]) < LEAST_ABOVE_PLATEAU:
-                return None
-            level = higher.min()
-        output = float(level if self.target.above else -level)
-        return Goal(self.target, float(level), False, (*self.levels, output))
+
+def aim_of(table: Table, learned: Learned, rng: np.random.Generator) -> Aim | None:
+    """A proposal from what has been learned. There is none without a surrogate."""
+    if (predictor := learned.predictor) is None:
+        return None
+    limit_state, target = learned.limit_state, learned.limit_state.target
+    if not (isinstance(target, Event) and target.tail):
+        return aim(reached_by(table, learned, predictor, rng), rng)
+
+    def aim_at(level: float) -> Aim:
+        return aim(reach(predictor.at(level), _failed(table, learned, level), DEEPEST, rng), rng)
+
+    log_tail = np.log(ROOM * target.tail)
+    for last in table.of_kind(Kind.IMPORTANCE)[-1:]:  # allow for what the surrogate cannot learn
+        if np.isnan(last.outputs).any() and is_contradicted(last, limit_state):
+            ratio = by_importance([last], limit_state).mean / last.batch.notes["integral"]
+            log_tail = min(log_tail - np.log(max(ratio, 1 / ASTRAY)), 0)
+    found = aim_at(limit_state.level) if table.count(Kind.IMPORTANCE) else None
+    if not (found and found.has_arrived and abs(found.log_probability - log_tail) < np.log(ASTRAY)):
+        found = aim(reached_by(table, learned, predictor, rng), rng)
+    if abs(found.log_probability - log_tail) > np.log(STEADY):
+        level = limit_state.below_ties(
+            limit_state.scores(table.outputs), _finer_level(found, log_tail, rng)
+        )
+        found = found if level == found.predictor.level else aim_at(level)
+    return found

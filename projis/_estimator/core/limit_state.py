@@ -1,106 +1,163 @@
-"""The user's model as the methods see it: one output of standard normals, and a record."""
+"""The outputs as the surrogates see them: numbers that rise towards failure, and their levels."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from projis._checks import FloatArray
-from projis._estimator.core.evaluations import Batch, Evaluations
-from projis._estimator.core.proposals.base import Plain, Proposal
+from projis._checks import FloatArray, Indices, Mask
+from projis._estimator.core import rounding
 from projis._estimator.core.system import System
-from projis._estimator.running import contract
-from projis._estimator.running.evaluation import Evaluator
-from projis._estimator.running.layout import Layout
+from projis._estimator.core.table import Kind, Table
+from projis._estimator.core.target import Event, Mean, Target
+
+#: Whether the outputs of a system are rounded is judged on so many of the last points.
+SAMPLED = 100
 
 
+@dataclass(frozen=True, eq=False)
 class LimitState:
-    """The only way in which a method spends calls. Making one evaluates the plain points ``x``.
+    """What is estimated. One output is the system of one, and has no ``system`` of its own."""
 
-    For a model with several outputs, ``system`` says what they must do. ``known`` are points
-    and their rows of outputs, which cost nothing.
-    """
+    target: Target
+    system: System | None = None
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        x: FloatArray,
-        system: Callable[[Layout], System] | None = None,
-        known: tuple[FloatArray, FloatArray] | None = None,
-    ) -> None:
-        self.evaluator, self.inputs, self.announce = evaluator, evaluator.inputs, evaluator.announce
-        #: The gradient of a system is a matrix, which only ``slopes`` reads.
-        self.has_gradient = evaluator.has_gradient and system is None
-        self.announce("stage 1")
-        self._start = evaluator.calls
-        outputs = evaluator(x)
-        self.system: System | None = None
-        if system and evaluator.layout:
-            self.system = system(evaluator.layout).scaled_by(outputs)
-        first = self._batch(x, outputs)
-        stages, free = ((Plain(x.shape[1]), len(x)),), self._batch(*known) if known else first[:0]
-        #: The points that have weights.
-        self.evaluations = Evaluations(x, first.y, first.outputs, stages, free)
-        #: Far-out points and their outputs, which show where tolerated faults lie.
-        self.explored: list[tuple[FloatArray, FloatArray]] = []
+    def settled(self, table: Table) -> "LimitState":
+        """The question in the form that is easiest to estimate, as ordinary outputs show it.
 
-    @property
-    def calls(self) -> int:
-        """The points evaluated since this was made."""
-        return self.evaluator.calls - self._start
+        The outputs of a system get their scales. A likely event becomes its opposite, and a mean
+        is measured from the median. A quantile gets the level of the last round that had one.
+        """
+        target, outputs = self.target, table.ordinary
+        scaled = LimitState(target, self.system and self.system.scaled_by(outputs))
+        scores = scaled.scores(outputs)
+        if isinstance(target, Mean):
+            offset = float(np.quantile(scores, 0.5, method="lower"))
+            return replace(scaled, target=replace(target, offset=offset))
+        if target.tail:
+            levels = [
+                e.batch.notes["level"]
+                for e in table.of_kind(Kind.LEARNING, Kind.IMPORTANCE, Kind.CHAIN)
+            ]
+            finite = scores[np.isfinite(scores)]
+            return scaled.at(levels[-1] if levels else finite.max() if len(finite) else 0.0)
+        is_likely = scaled.inside(outputs).mean() > 0.5 and not table.count(Kind.STATES)
+        return replace(scaled, target=target.complement()) if is_likely else scaled
 
-    def _decisive(self, outputs: FloatArray) -> FloatArray:
+    def aimed(self, scores: FloatArray, log_weights: FloatArray) -> "LimitState":
+        """For a quantile, the smallest event that has its probability, by weighted scores."""
+        if not (isinstance(self.target, Event) and self.target.tail):
+            return self
+        order = np.argsort(-scores)
+        totals = np.logaddexp.accumulate(log_weights[order])
+        place = np.searchsorted(totals[:-1], np.log(self.target.tail))
+        return self.at(float(np.nextafter(scores[order[place]], -np.inf)))
+
+    def below_ties(self, scores: FloatArray, level: float) -> float:
+        """The level; or with rounded scores, that of the smallest event which holds its own."""
+        step, _ = rounding.step_near(scores, level)
+        return rounding.between_steps(scores, level - step / 2, is_strict=True)
+
+    def at(self, level: float) -> "LimitState":
+        """The event that the score exceeds this level. A quantile moves it from round to round."""
+        assert isinstance(self.target, Event)
+        return self if level == self.level else replace(self, target=self.target.at(level))
+
+    def deciding(self, outputs: FloatArray) -> FloatArray:
+        """The one number for each point to which the target applies."""
         return self.system.margin(outputs) if self.system else outputs[:, 0]
 
-    def _batch(self, x: FloatArray, outputs: FloatArray) -> Batch:
-        return Batch(x, self._decisive(outputs), outputs if self.system else outputs[:, :0])
+    def inside(self, outputs: FloatArray) -> Mask:
+        """Which points contribute."""
+        return self.target.inside(self.deciding(outputs))
 
-    def evaluate(self, x: FloatArray, far: bool = False) -> Batch:
-        """Outputs at points that the caller keeps to itself. They are NaN after a fault.
+    def integrand(self, outputs: FloatArray) -> FloatArray:
+        """The function whose mean is estimated: 1 in an event, or an output less its offset."""
+        if isinstance(self.target, Event):
+            return self.inside(outputs).astype(float)
+        return self.target.scores(outputs[:, 0]) - self.target.offset
 
-        A fault at a point that is ``far`` out, and carries no weight, never stops the run.
+    def scores(self, outputs: FloatArray) -> FloatArray:
+        """The deciding output, turned so that it rises towards the event.
+
+        A fault that counts as a failure is infinite. One that counts as safe is minus infinity.
         """
-        batch = self._batch(x, self.evaluator(x, far))
-        if far and self.evaluator.tolerant:
-            self.explored.append((x, batch.y))
-        return batch
+        return self.target.scores(self.deciding(outputs))
 
-    def evaluate_any(self, x: FloatArray, far: bool = False) -> Batch:
-        """The same for a method that needs no density, and so takes stored points instead."""
-        return self._batch(*self.evaluator.these_or_stored(x, far))
+    @property
+    def level(self) -> float:
+        """The score at which the event begins. An expectation has none, and gives its offset."""
+        return self.target.level if isinstance(self.target, Event) else self.target.offset
 
-    def take_stored(self, budget: int) -> Batch:
-        """The sound points that the checkpoint holds from here on, within the ``budget``."""
-        count = self.evaluator.stored_ahead(budget - self.calls)
-        return self.evaluate_any(np.zeros((count, self.inputs.dimension)), far=True)
+    @property
+    def width(self) -> int:
+        """The number of outputs."""
+        return len(self.system.thresholds) if self.system else 1
 
-    def explore(self, x: FloatArray) -> FloatArray:
-        """The deciding output at points that are far out."""
-        return self.evaluate(x, far=True).y
+    @property
+    def sign(self) -> float:
+        """The factor that turns an output into a score."""
+        return -1.0 if isinstance(self.target, Event) and not self.target.above else 1.0
 
-    def record(self, proposal: Proposal, x: FloatArray) -> None:
-        """Evaluate points that were drawn from ``proposal``, and add them to the evaluations."""
-        self.evaluations = self.evaluations.plus(proposal, self.evaluate(x))
+    def boundary(self, scores: FloatArray) -> float:
+        """The level for a surrogate of these scores, which lies between two steps of rounded ones.
 
-    def sample(self, proposal: Proposal, size: int, rng: np.random.Generator) -> None:
-        """Evaluate one more stage."""
-        self.announce(f"stage {len(self.evaluations.stages) + 1}")
-        whole = proposal.block(1 << (size - 1).bit_length(), rng)
-        self.record(proposal, whole[rng.permutation(size)])
+        That of a mean lies below all the scores, so that all the points matter alike.
+        """
+        if isinstance(self.target, Mean):
+            return float(np.nextafter(scores.min(), -np.inf))
+        return rounding.between_steps(scores, self.level, is_strict=self.sign > 0)
 
-    def gradient(self, x: FloatArray, far: bool = False) -> FloatArray:
-        """The gradient of a single output, in a row for each point."""
-        return self.evaluator.gradient(x, far)[:, 0]
+    def each_output(self, outputs: FloatArray) -> "View | None":
+        """The outputs of a system that vary, if there are several and they decide the event."""
+        if self.system is None or np.isnan(outputs[:, 0]).all():
+            return None
+        system, sound = self.system, outputs[~np.isnan(outputs[:, 0])]
+        varies = (sound != sound[0]).any(axis=0) & np.isfinite(system.thresholds)
+        fails = system.moved(self.sign * self.level).passes(sound[0]) == (
+            system.above == (self.sign > 0)
+        )
+        needed = system.rising(self.sign > 0)[1] - int(fails[~varies].sum())
+        if varies.sum() < 2 or not 0 < needed <= varies.sum():
+            return None
+        scales = np.broadcast_to(system.scales, varies.shape)[varies]
+        origins = self.sign * system.thresholds[varies]
+        last = self.sign * sound[-SAMPLED:, varies]
+        for j in np.flatnonzero(rounding.may_be_rounded(last) & (not system.is_raw)):
+            origins[j] = rounding.between_steps(last[:, j], origins[j], self.sign > 0)
+        return View(np.flatnonzero(varies), origins, scales, needed)
 
-    def slopes(self, batch: Batch, sign: float) -> FloatArray:
-        """A row for each output of a system: its gradient at the point where it is highest."""
-        slopes = np.zeros((batch.outputs.shape[1], batch.x.shape[1]))
-        highest = np.argmax(sign * batch.outputs, axis=0)
-        for point in np.unique(highest):  # one at a time, since each is a whole matrix
-            matrix = self.evaluator.gradient(batch.x[[point]])[0]
-            slopes[highest == point] = sign * matrix[highest == point]
-        return np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
 
-    def check_contract(self, most_calls: int = contract.MOST_CALLS) -> None:
-        """Test, once, that each output so far depends on its own point alone."""
-        x, y = self.evaluations.x, self.evaluations.y
-        self.evaluator.check_contract(x, y, self._decisive, most_calls)
+@dataclass(frozen=True, eq=False)
+class View:
+    """The outputs that a surrogate predicts, and the rule that makes one score of them.
+
+    The score is the ``needed``-th largest of (output − origin) / scale.
+    """
+
+    columns: Indices
+    origins: FloatArray
+    scales: FloatArray
+    needed: int
+
+    def levels(self, level: float) -> FloatArray:
+        """Where each output reaches this level of the score."""
+        return self.origins + level * self.scales
+
+    def deciding(self, values: FloatArray) -> Indices:
+        """The column of the ``needed``-th largest entry in each row."""
+        if self.needed == 1:
+            return values.argmax(axis=1)
+        return np.argpartition(values, -self.needed, axis=1)[:, -self.needed]
+
+    def pick(self, values: FloatArray) -> FloatArray:
+        """That entry."""
+        return values[np.arange(len(values)), self.deciding(values)]
+
+    def excess(self, outputs: FloatArray) -> FloatArray:
+        """Each output on the scale of the score."""
+        with np.errstate(over="ignore"):
+            return (outputs - self.origins) / self.scales
+
+
+#: The view of a surrogate that predicts the score itself.
+SCORE = View(np.zeros(0, np.intp), np.zeros(1), np.ones(1), 1)

@@ -1,108 +1,100 @@
-"""How a budget is divided."""
+"""The settings of a run, and how they divide its budget into rounds."""
 
-import math
 from dataclasses import dataclass
 
-#: The budget for which the shares below are meant. Beyond it, learning takes a falling share.
-USUAL = 10_000
-#: A stage takes this share of the budget; of a budget below ``SMALL``, the second.
-STAGE_SHARE, SMALL_STAGE_SHARE, SMALL, LEAST_STAGE = 0.055, 1 / 14, 3000, 24
-#: The plain points wanted for each input, at least and at most. They may take one part in
-#: ``FIRST_PARTS`` of the budget to have more than the least, and never more than ``MOST_FIRST``.
-LEAST_PER_INPUT, MOST_PER_INPUT, FIRST_PARTS, MOST_FIRST = 2, 8, 7, 0.3
-#: A regression finds no direction from fewer points for each input than this.
-POINTS_PER_INPUT = 1.5
-#: With ``rtol``, the plan is for at least this many calls for each input, and this over rtol.
-RTOL_PER_INPUT, RTOL_CALLS = 20, 10
-#: The scouts for hidden modes number up to this many times the root of the budget, and take at
-#: most one part in so many of what is left.
-SCOUTS, SCOUT_PARTS = 2.6, 3
-#: Learning holds about this many copies of its points; the final sample, these numbers a call.
-COPIES, NUMBERS_PER_CALL = 4, 6
-#: A surrogate suits up to this many inputs. It can be forced on up to the second number.
-FEW_INPUTS, MOST_SURROGATE_INPUTS = 20, 100
-
-
-def least_budget(n: int) -> int:
-    """Room for a few stages and a final sample. Beyond 100 inputs, other methods take over."""
-    return 200 + 3 * min(n, 100)
-
-
-def least_for_surrogate(n: int) -> int:
-    """Room for a first design, and a few chosen points."""
-    return 20 + max(n, 10)
+#: No smaller budget leaves room for a first design, a few rounds and an exploration sample.
+LEAST_BUDGET = 30
+#: With ``method="surrogate"``, learning ends after so many calls.
+SURROGATE_BUDGET = 400
+#: A round adds this share to the calls so far. It has at least the second number of points, and at
+#: least one part in the third number of the budget.
+GROWTH, LEAST_ROUND, ROUND_PARTS = 0.25, 6, 12
+#: After so many calls a surrogate changes slowly and takes long to fit, so rounds add this share.
+LATE, LATE_GROWTH = 2500, 0.5
+#: No round holds more numbers than this, which keeps it within one row of a checkpoint.
+MOST_NUMBERS = 20_000_000
+#: The rounds before this share of the budget only teach the surrogate, and enter no average.
+COUNTED_FROM = 0.3
+#: So many first calls are chosen by a learning function, or up to the second number within that
+#: share. Those rounds add the third number as a share, and have at least the fourth as their size.
+LEARNING, MOST_LEARNING, LEARNING_GROWTH, LEAST_LEARNING_ROUND = 150, 400, 0.12, 4
+#: With more inputs than this, a learning function prefers outliers, and random points teach more.
+LEARNING_INPUTS = 20
+#: With ``rtol``, the budget is only a cap. Rounds are then planned for this multiple of the calls
+#: so far, and for at least the second number of calls.
+HORIZON, LEAST_HORIZON = 3, 100
+#: Subset simulation takes about this many rounds.
+CHAIN_ROUNDS = 50
+#: A run holds about this many copies of its points and outputs.
+COPIES = 3
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Stage sizes for a budget, and switches with which the book shows what each idea buys.
+    """``without`` names ingredients to leave out, so that the book can show what each one buys."""
 
-    A resumed run keeps the plan it began with, so that it meets the same points again.
-    """
-
-    budget: int
+    #: The number of inputs.
     n: int
+    budget: int
+    seed: int
+    method: str = "auto"
     rtol: float | None = None
-    use_surrogate: bool = True
-    use_control: bool = True
-    use_scouts: bool = True
-    use_fallback: bool = True
-    #: Off for a checkpoint of format 1, whose points came from the ridge method alone.
-    use_contest: bool = True
-    #: "sampling" or "surrogate"; or "auto", for either or both.
-    method: str = "sampling"
-    #: Whether a Gaussian process, before it handed over, met a mode that the output hides.
-    expects_a_mode: bool = False
-
-    @classmethod
-    def of(
-        cls,
-        budget: int,
-        n: int,
-        rtol: float | None,
-        use_contest: bool = True,
-        method: str = "sampling",
-    ) -> "Plan":
-        """With ``rtol``, a large budget is only a cap, and no reason to learn for longer."""
-        if rtol:
-            budget = int(min(budget, max(USUAL, RTOL_PER_INPUT * n, RTOL_CALLS / rtol)))
-        return cls(budget, n, rtol, use_contest=use_contest, method=method)
-
-    def begins_with_surrogate(self, gradient: bool) -> bool:
-        """Whether a Gaussian process chooses the first points. It has no use for a gradient."""
-        if self.method != "auto":
-            return self.method == "surrogate"
-        return (self.n <= FEW_INPUTS and not gradient) or not self.may_sample(self.budget)
-
-    def may_sample(self, calls: int) -> bool:
-        """Whether the sampling methods are allowed, and could work with so many calls."""
-        return self.method != "surrogate" and calls >= least_budget(self.n)
+    batch: int | None = None
+    without: frozenset[str] = frozenset()
+    #: Whether the run goes on after a fault.
+    tolerates_faults: bool = False
 
     @property
-    def stage(self) -> int:
-        """Points in a stage."""
-        share = STAGE_SHARE if self.budget >= SMALL else SMALL_STAGE_SHARE
-        return max(int(share * min(self.budget, math.sqrt(USUAL * self.budget))), LEAST_STAGE)
+    def most_calls(self) -> int:
+        """The budget, or as much of it as the method can use."""
+        return min(self.budget, SURROGATE_BUDGET) if self.method == "surrogate" else self.budget
 
-    def spent(self, calls: int, share: float) -> bool:
-        """Whether one more stage after so many calls would pass this share of the budget."""
-        return calls + self.stage > share * self.budget
+    def horizon(self, calls: int) -> int:
+        """The number of calls to plan for, after so many."""
+        wanted = max(HORIZON * calls, LEAST_HORIZON, HORIZON * self.n, 2 * (self.batch or 0))
+        return min(self.most_calls, wanted) if self.rtol else self.most_calls
 
-    def scouts(self, calls: int) -> int:
-        """Points in the search for hidden modes, after so many calls: a power of two."""
-        wanted = min(SCOUTS * math.sqrt(self.budget), (self.budget - calls) / SCOUT_PARTS)
-        return 1 << max(int(wanted), 1).bit_length() - 1
+    def is_learning(self, calls: int) -> bool:
+        """Whether a round that begins after so many calls is chosen by the learning function."""
+        horizon = self.horizon(calls)
+        if self.n > LEARNING_INPUTS:
+            return False
+        if self.method == "sampling":
+            return calls + (self.batch or 0) < min(COUNTED_FROM * horizon, MOST_LEARNING)
+        return self.method == "surrogate" or calls < min(
+            max(COUNTED_FROM * horizon, LEARNING), MOST_LEARNING
+        )
 
-    def numbers(self, budget: int, gradient: bool, outputs: int = 0) -> int:
-        """The least that a run holds in memory at once, in numbers. A system has ``outputs``."""
-        first = self.first(gradient)
-        learns = gradient or first >= POINTS_PER_INPUT * self.n
-        points = COPIES * (first + 2 * self.stage) if learns else self.budget + 2 * first
-        final = NUMBERS_PER_CALL * (self.budget if self.rtol else budget)
-        return (self.n + outputs) * points + final
+    def round_size(self, calls: int, is_last: bool = False) -> int:
+        """The size of the next round. The last one takes whatever would be left over."""
+        left = self.most_calls - calls
+        if self.batch:
+            return min(left, self.batch * -(-LEAST_ROUND // self.batch))
+        growth = LATE_GROWTH if calls > LATE else GROWTH
+        size = max(LEAST_ROUND, int(growth * calls), self.horizon(calls) // ROUND_PARTS)
+        if self.is_learning(calls):
+            size = max(
+                LEAST_LEARNING_ROUND,
+                int(LEARNING_GROWTH * calls),
+                self.horizon(calls) // (3 * ROUND_PARTS),
+            )
+        return min(
+            left if is_last or left < 1.5 * size else size, max(MOST_NUMBERS // self.n, LEAST_ROUND)
+        )
 
-    def first(self, gradient: bool) -> int:
-        """Plain points to start with: enough for a regression on n inputs, if affordable."""
-        affordable = max(self.budget // FIRST_PARTS, LEAST_PER_INPUT * self.n)
-        wanted = 0 if gradient else min(MOST_PER_INPUT * self.n, affordable)
-        return max(3 * self.stage // 2, wanted if wanted <= MOST_FIRST * self.budget else 0)
+    def is_counted(self, calls: int, size: int) -> bool:
+        """Whether a round of this size that begins after so many calls enters the average."""
+        is_last = calls + size >= self.most_calls
+        return self.method != "surrogate" and (
+            is_last or calls >= COUNTED_FROM * self.horizon(calls)
+        )
+
+    @property
+    def allows_chains(self) -> bool:
+        """Whether the run may fall back on subset simulation, which needs many small rounds."""
+        has_rounds = CHAIN_ROUNDS * (self.batch or 0) <= self.budget
+        return has_rounds and self.method != "surrogate" and "fallback" not in self.without
+
+    def numbers(self, outputs: int) -> int:
+        """The least that a run holds in memory at once, in numbers."""
+        return COPIES * self.horizon(0) * (self.n + outputs)

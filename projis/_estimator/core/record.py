@@ -1,4 +1,4 @@
-"""What is kept of the final sample, for the questions that a result answers later."""
+"""What is kept of an answer's points, for the questions that a result answers later."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,19 +6,35 @@ from functools import partial
 
 import numpy as np
 
-from projis._checks import FloatArray, PointFunction
-from projis._estimator.core.evaluations import Batch, Evaluations, balanced
-from projis._estimator.core.proposals.base import Proposal, Sampler
-from projis._estimator.core.system import System
+from projis._checks import FloatArray
+from projis._estimator.core import points as weighted
+from projis._estimator.core.answer import Answer
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.points import MOST_NUMBERS, MOST_POINTS, Points
+from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.table import Kind
 from projis._estimator.core.target import Event
 from projis._estimator.decisions.sample import Sample
 from projis._estimator.decisions.tail import Outcomes
 
-#: The most points, and the most numbers, that a result holds on to.
-MOST_POINTS, MOST_NUMBERS = 32_768, 1_500_000
-#: A surrogate's law is found from this many free points for each learning stage, in blocks of the
-#: second number. It is used up to its lowest value among so many hits.
-FREE, BLOCK = 8192, 1024
+#: The scores short of the event are shown by points at these shares of the way to it.
+WAYS = np.linspace(0, 1, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The margin of a surrogate, as the search for a design point needs it."""
+
+    predictor: Predictor
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        return self.predictor.margin(x)
+
+    def local_covariance(self, x: FloatArray) -> FloatArray:
+        """That of the errors at points near the first."""
+        prediction = self.predictor(x)
+        correlation = self.predictor.correlation(x, np.full(len(x), prediction.column[0]))
+        return correlation * np.outer(prediction.sd, prediction.sd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,108 +47,79 @@ class Record:
     event: Event
     sample: Sample
     outcomes: tuple[Outcomes, Outcomes] | None
-    #: Gives better weights to the outputs outside the event, which takes some time.
+    #: Gives more of the outputs outside the event, which takes some time.
     refine: Callable[[], Outcomes] | None = None
 
-
-def room(n: int) -> int:
-    """How many points are kept."""
-    return max(min(MOST_POINTS, MOST_NUMBERS // n), 1)
-
-
-def raw_scores(batch: Batch, event: Event, system: System | None) -> FloatArray:
-    """The deciding output in its own units, oriented towards the event."""
-    return event.scores(system.deciding(batch.outputs) if system else batch.y)
-
-
-def _joined(parts: list[tuple[FloatArray, FloatArray]]) -> Outcomes:
-    scores, log_weights = map(np.concatenate, zip(*parts, strict=True))
-    return Outcomes(scores, log_weights)
-
-
-class Recorder:
-    """Give it the final points in order, with their log f − log g."""
-
-    def __init__(self, event: Event, system: System | None) -> None:
-        self._event, self._system = event, system
-        self._parts: list[tuple[FloatArray, ...]] = []
-        self._hits: list[tuple[FloatArray, FloatArray]] = []
-        self._kept, self._mode = 0, -1
-
-    def _own_excess(self, batch: Batch, log_ratios: FloatArray) -> FloatArray:
-        """That of the likeliest output, if one alone makes the event. It has no kink."""
-        event, system = self._event, self._system
-        if system is None or system.rising(event.above)[1] > 1:
-            return event.excess(batch.y)
-        sign, system = system.rising(event.above)[0], system.moved(event.threshold)
-        if self._mode < 0:
-            weights = np.exp(log_ratios - log_ratios.max()) * event.inside(batch.y)
-            self._mode = int(
-                np.argmax(weights @ (system.passes(batch.outputs) == (event.above == system.above)))
-            )
-        with np.errstate(invalid="ignore"):
-            excess = sign * (batch.outputs[:, self._mode] - system.thresholds[self._mode])
-        return np.where(np.isnan(excess), event.excess(batch.y), excess)
-
-    def add(self, batch: Batch, log_ratios: FloatArray) -> None:
-        """Take in more points."""
-        scores, inside = raw_scores(batch, self._event, self._system), self._event.inside(batch.y)
-        self._hits.append((scores[inside], log_ratios[inside]))
-        if size := min(room(batch.x.shape[1]) - self._kept, len(batch)):
-            own, self._kept = self._own_excess(batch, log_ratios), self._kept + size
-            whole = batch.x[:size].astype(np.float32), scores, own, log_ratios, inside
-            self._parts.append(tuple(np.array(part[:size]) for part in whole))
-
-    def _record(self, others: Outcomes | None, most_effective: float = np.inf) -> Record | None:
-        x, scores, own, log_ratios, inside = map(np.concatenate, zip(*self._parts, strict=True))
-        if not inside.any():
-            return None
-        sample = Sample(x, scores, own, log_ratios, inside, most_effective=most_effective)
-        hits = _joined(self._hits)
-        return Record(self._event, sample, (hits, others) if others else None)
-
-    @property
-    def _has_scale(self) -> bool:
-        return self._system is None or self._system.has_one_threshold
-
-    def after_chains(self, others: Outcomes, most_effective: float) -> Record | None:
-        """For subset simulation, whose earlier levels give the ``others``."""
-        return self._record(others if self._has_scale else None, most_effective)
-
-    def after_sampling(
-        self, evaluations: Evaluations, sampler: Sampler, surrogate: PointFunction | None
-    ) -> Record | None:
-        """The learning stages and the final points outside the event are weighted as one sample."""
-        if not (self._parts and self._has_scale):
-            return self._record(None) if self._parts else None
-        x, scores, _, log_ratios, inside = map(np.concatenate, zip(*self._parts, strict=True))
-        hits = x[inside][:BLOCK].astype(float)
-        x, early = x[~inside].astype(float), evaluations[~self._event.inside(evaluations.y)]
-        log_weights = evaluations.log_weights(np.vstack([early.x, x]), (sampler, self._kept))
-        if len(x):  # a screened point's own ratio differs a little from its sampler's general one
-            log_weights[len(early) :] += log_ratios[~inside] - sampler.log_ratio(x)
-        scores = np.r_[raw_scores(early, self._event, self._system), scores[~inside]]
-        record = self._record(others := Outcomes(scores, log_weights))
-        if record is None or surrogate is None or not len(scores):
-            return record
-        values, cut = (
-            surrogate(np.vstack([early.x, x])),
-            float(surrogate(hits).min()),
+    @classmethod
+    def of(cls, answer: Answer, points: Points) -> "Record | None":
+        """There is none for an expectation, or if no point lies in the event."""
+        limit_state, (size, n) = answer.limit_state, points.x.shape
+        event, system, inside = (
+            limit_state.target,
+            limit_state.system,
+            limit_state.inside(points.outputs),
         )
-        stages = [proposal for proposal, _ in evaluations.stages]
-        return replace(record, refine=partial(_refined, others, values, cut, surrogate, stages))
+        if not (isinstance(event, Event) and inside.any()):
+            return None
+        kept = np.random.default_rng(0).permutation(size)[
+            : max(min(4 * MOST_POINTS, 2 * MOST_NUMBERS // n), 1)
+        ]
+        kept = np.union1d(kept, [np.argmax(inside)])
+        sample = Sample(
+            points.x[kept].astype(np.float32),
+            _raw_scores(limit_state, points.outputs[kept]),
+            _own_excess(limit_state, points[kept]),
+            points.log_weights[kept],
+            inside[kept],
+            most_effective=answer.value.relative_error**-2
+            if answer.value.method == "subset simulation"
+            else np.inf,
+            surface=Surface(answer.aim.predictor) if answer.aim and points.bounds else None,
+        )
+        if system and not system.has_one_threshold:
+            return cls(event, sample, None)
+        outcomes = _outcomes(answer, points[inside]), _outcomes(answer, points[~inside])
+        return cls(event, sample, outcomes, partial(_on_the_way, answer) if points.bounds else None)
 
 
-def _refined(
-    others: Outcomes,
-    values: FloatArray,
-    cut: float,
-    surrogate: PointFunction,
-    stages: list[Proposal],
-) -> Outcomes:
-    rng, parts = np.random.default_rng(0), []
-    sizes = [(proposal, FREE) for proposal in stages]
-    for proposal in stages * (FREE // BLOCK):
-        x = proposal.block(BLOCK, rng).astype(float)
-        parts.append((surrogate(x), balanced(sizes, x)))
-    return others.stratified(values, cut, _joined(parts))
+def _raw_scores(limit_state: LimitState, outputs: FloatArray) -> FloatArray:
+    """The deciding output in its own units, oriented towards the event."""
+    system = limit_state.system
+    return limit_state.target.scores(system.deciding(outputs) if system else outputs[:, 0])
+
+
+def _own_excess(limit_state: LimitState, points: Points) -> FloatArray:
+    """The excess over the level. If one output makes the event, it is that of the likeliest."""
+    system, scores, level = (
+        limit_state.system,
+        limit_state.scores(points.outputs),
+        limit_state.level,
+    )
+    whole = np.subtract(scores, level, where=scores != level, out=np.zeros(len(scores)))
+    if system is None or system.rising(limit_state.sign > 0)[1] > 1:
+        return whole
+    thresholds = system.moved(limit_state.sign * level).thresholds
+    with np.errstate(invalid="ignore"):
+        excesses = limit_state.sign * (points.outputs - thresholds)
+    inside = limit_state.inside(points.outputs)
+    weights = np.exp(points.log_weights[inside] - points.log_weights[inside].max())
+    own = excesses[:, np.argmax(weights @ (excesses[inside] >= 0))]
+    return np.where(np.isnan(own), whole, own)
+
+
+def _outcomes(answer: Answer, points: Points) -> Outcomes:
+    scores = partial(_raw_scores, answer.limit_state)
+    outcomes = Outcomes(scores(points.outputs), points.log_weights)
+    if points.bounds is None:
+        return outcomes
+    low, high = map(scores, points.bounds)
+    real = scores(answer.table.outputs[~answer.table.rows(Kind.EXPLORATION)])
+    return replace(outcomes, low=low, high=high, reach=float(real.max()))
+
+
+def _on_the_way(answer: Answer) -> Outcomes:
+    assert answer.aim is not None
+    points = weighted.predicted(
+        answer, answer.aim.projected.drawn_back(WAYS), np.random.default_rng(0)
+    )
+    return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])

@@ -1,64 +1,95 @@
-"""Subset simulation on a surrogate, which costs no calls: points where it predicts the event."""
+"""The one Markov chain, and multilevel splitting with it on a function that costs no calls.
+
+The chain is Crank and Nicolson's. Its steps keep the standard normal law in any dimension, so a
+step is accepted whenever it stays above the level.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from projis._checks import FloatArray, PointFunction
 
-#: The share of the points that each level keeps, and the most levels, which reach 1e-28.
-KEPT, MOST_LEVELS = 0.2, 40
-#: The first step size of the chains, and the acceptance rate that it is steered to.
+#: The share of the points that each level keeps.
+KEPT = 0.15
+#: The first step size, and the acceptance rate that it is steered to (Papaioannou et al., 2015).
 FIRST_STEP, ACCEPTANCE = 0.6, 0.4
+#: As a share of the others, the step along the mean is this many times the points' spread there,
+#: and at least the second number.
+ALONG, SHORTEST = 2.0, 0.05
+#: On a surrogate there are so many points. At each level they move by the second number as a
+#: squared distance, about half of what makes them independent, but in at most so many steps.
+PARTICLES, DISTANCE, MOST_MOVES = 300, 0.6, 12
 
 
-def split(
-    margin: PointFunction,
-    x: FloatArray,
-    moves: tuple[int, int],
-    rng: np.random.Generator,
-    most_levels: int = MOST_LEVELS,
-) -> tuple[FloatArray, float]:
-    """Move the plain points ``x`` until they follow f given ``margin`` ≥ 0, or the last level.
+def stepped(x: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
+    """The points that the chains at ``x`` propose."""
+    return np.sqrt(1 - step**2) * x + step * rng.standard_normal(x.shape)
 
-    The chains make so many ``moves`` at a level on the way, and at the last. The second result
-    is the logarithm of the probability of where they end.
+
+def _guided(x: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
+    """The same, with a shorter step along the points' mean, where a rare event is narrow."""
+    mean = x.mean(axis=0)
+    along = x @ (direction := mean / (np.linalg.norm(mean) + 1e-300))
+    proposed = stepped(x, step, rng)
+    shorter = stepped(along, step * float(np.clip(ALONG * along.std(), SHORTEST, 1)), rng)
+    return proposed + np.outer(shorter - proposed @ direction, direction)
+
+
+def adapted(step: float, accepted: float) -> float:
+    """The next step size, after this share of the proposals was accepted."""
+    return min(step * float(np.exp(accepted - ACCEPTANCE)), 1.0)
+
+
+def next_level(values: FloatArray) -> float:
+    """The value that a share ``KEPT`` exceeds. If the largest are tied, they all exceed it."""
+    level = np.sort(values)[-int(KEPT * len(values)) - 2] if len(values) > 1 else values[0]
+    return float(level if level < values.max() else values[values < level].max(initial=-np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Points that follow the inputs' law given that their ``values`` exceed the ``level``."""
+
+    x: FloatArray
+    values: FloatArray
+    level: float
+    log_probability: float
+    step: float = FIRST_STEP
+
+    def moved(
+        self, function: PointFunction, distance: float, rng: np.random.Generator
+    ) -> "Particles":
+        """After the squares of a point's accepted steps add up to about this ``distance``."""
+        x, values, step = self.x.copy(), self.values.copy(), self.step
+        for _ in range(MOST_MOVES):
+            new = function(proposed := _guided(x, step, rng))
+            accepted = new > self.level
+            x[accepted], values[accepted] = proposed[accepted], new[accepted]
+            distance, step = distance - accepted.mean() * step**2, adapted(step, accepted.mean())
+            if distance <= 0:
+                break
+        return Particles(x, values, self.level, self.log_probability, step)
+
+
+def climb(
+    function: PointFunction, x: FloatArray, top: float, rng: np.random.Generator
+) -> Iterator[Particles]:
+    """The Monte Carlo points ``x``, and then those of ever higher levels, up to ``top``.
+
+    It ends sooner if the function is flat.
     """
-    y, step, log_probability = margin(x), FIRST_STEP, 0.0
-    for _ in range(most_levels):
-        level = min(float(np.quantile(y, 1 - KEPT)), 0.0)
-        seeds = np.flatnonzero(y >= level)
-        log_probability += np.log(len(seeds) / len(x))
-        seeds = np.sort(np.resize(seeds, len(x)))  # keeps families together
-        x, y, step = walk(margin, x[seeds], y[seeds], level, moves[not level], step, rng)
-        if not level:
-            break
-    return x, log_probability
-
-
-def walk(
-    margin: PointFunction,
-    x: FloatArray,
-    y: FloatArray,
-    level: float,
-    moves: int,
-    step: float,
-    rng: np.random.Generator,
-) -> tuple[FloatArray, FloatArray, float]:
-    """Markov chains that keep f above the ``level``. They move ``x`` and its margins in place."""
-    for _ in range(moves):
-        values = margin(moved := np.sqrt(1 - step**2) * x + step * rng.standard_normal(x.shape))
-        accepted = values >= level
-        x[accepted], y[accepted] = moved[accepted], values[accepted]
-        step = min(step * np.exp(accepted.mean() - ACCEPTANCE), 1)
-    return x, y, step
-
-
-def quantile(
-    function: PointFunction, x: FloatArray, probability: float, moves: int, rng: np.random.Generator
-) -> float:
-    """About the level that ``function`` exceeds with this probability, from plain points ``x``."""
-    y, step = function(x), FIRST_STEP
-    while probability < KEPT:
-        level, seeds = np.quantile(y, 1 - KEPT), np.argsort(y)[-int(KEPT * len(y)) :]
-        seeds, probability = np.resize(seeds, len(y)), probability / KEPT
-        x, y, step = walk(function, x[seeds], y[seeds], float(level), moves, step, rng)
-    return float(np.quantile(y, 1 - probability))
+    particles = Particles(x, function(x), -np.inf, 0.0)
+    yield particles
+    while particles.level < top:
+        level = min(next_level(particles.values), top)
+        seeds = np.flatnonzero(particles.values > level)
+        if level <= particles.level or not len(seeds):
+            return
+        log_probability = particles.log_probability + np.log(len(seeds) / len(x))
+        seeds = np.sort(np.resize(seeds, len(x)))
+        copies = Particles(
+            particles.x[seeds], particles.values[seeds], level, log_probability, particles.step
+        )
+        yield (particles := copies.moved(function, DISTANCE, rng))

@@ -1,17 +1,22 @@
-"""What the final points say about the inputs and outputs, gathered in bounded memory."""
+"""What an answer's points say about the inputs and the outputs."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from projis._checks import FloatArray, Mask
-from projis._estimator.core.evaluations import Batch
-from projis._estimator.core.faults import FaultRate
+from projis._checks import FloatArray
+from projis._estimator.blocks import WIDEST
+from projis._estimator.core import points as weighted
+from projis._estimator.core.answer import Answer
+from projis._estimator.core.points import Points
 from projis._estimator.core.record import Record
-from projis._estimator.core.system import System
+from projis._estimator.core.table import Kind
+from projis._estimator.core.target import Event
 from projis._estimator.inputs.inputs import Inputs
 from projis.projection import ell
+from projis.weights import Weights
 
 #: Representative points kept, and points kept for the picture.
 EXAMPLES, PICTURE = 10, 1500
@@ -19,86 +24,168 @@ EXAMPLES, PICTURE = 10, 1500
 MASKED = 3
 #: …and at least this share of the total gain, and this much, which noise does not reach.
 NOTABLE, LEAST_GAIN = 0.03, 0.1
+#: A probability of faults is well founded if it rests on so many effective points.
+LEAST_FAULTS = 5
 
 
+@dataclass(frozen=True, eq=False)
 class Summary:
-    """Weighted moments of each input's scores, some typical points, and a picture."""
+    """Everything is worked out from the ``points``, when it is first asked for."""
 
-    def __init__(self, inputs: Inputs, system: System | None, rng: np.random.Generator) -> None:
-        self.inputs, self.system, self.rng = inputs, system, rng
-        #: For each output of a system, the weighted share of the points at which it passes.
-        self.passing: FloatArray = np.zeros(len(system.thresholds) if system else 0)
-        self.log_total, self.moments = -np.inf, np.zeros((2, 2, inputs.dimension))
-        self.keys: FloatArray = np.empty(0)
-        self.examples: FloatArray = np.empty((0, inputs.dimension))
-        self.picture: dict[str, list[Any]] = {"points": [], "log_weights": [], "labels": []}
-        self.fault_rate = FaultRate(0.0, 0.0)
-        #: Whether a single output seems to fail in many separate ways.
-        self.looks_like_a_maximum = False
-        #: What is kept for later questions, if any point lay in an event.
-        self.record: Record | None = None
-        #: Those of the estimate, before the offset of its target is added.
-        self.log_size, self.relative_error = -np.inf, np.inf
-        #: The highest score of the weighted points, which bounds a quantile that was not reached.
-        self.highest = -np.inf
-        #: Further fields of the Estimate.
-        self.found: dict[str, Any] = {}
+    answer: Answer
+    inputs: Inputs
+    seed: int
 
-    def add(self, batch: Batch, log_weights: FloatArray) -> None:
-        """Take in points, with weight zero for those that do not contribute."""
-        counted = log_weights > -np.inf
-        x, log_weights = batch.x[counted], log_weights[counted]
-        if not len(x):
-            return
-        total = np.logaddexp(self.log_total, special.logsumexp(log_weights))
-        weights = np.exp(log_weights - total)
-        self.moments *= np.exp(self.log_total - total)
-        for sums, scores in zip(self.moments, self.inputs._scores(x), strict=False):
-            sums += [weights @ scores, np.einsum("p,pi,pi->i", weights, scores, scores)]
-        if self.system is not None:
-            self.passing *= np.exp(self.log_total - total)
-            self.passing += weights @ self.system.passes(batch.outputs)[counted]
-        self.log_total = total
+    @cached_property
+    def points(self) -> Points:
+        """Real ones, or those of the surrogate."""
+        return weighted.best(self.answer, np.random.default_rng([self.seed, 0]))
+
+    @cached_property
+    def record(self) -> Record | None:
+        """What is kept for later questions, if any point lay in an event."""
+        return Record.of(self.answer, self.points) if self.answer.value.mean > 0 else None
+
+    @property
+    def log_size(self) -> float:
+        """That of the estimate, before the offset of its target is added."""
+        value = self.answer.value
+        return float(value.log_unit + np.log(max(abs(value.mean), np.finfo(float).tiny)))
+
+    @property
+    def relative_error(self) -> float:
+        """The standard error of that logarithm."""
+        return min(self.answer.value.relative_error, WIDEST)
+
+    @property
+    def highest(self) -> tuple[float, int]:
+        """The highest real score, which bounds a quantile, and the number of calls that gave it."""
+        scores = self.answer.limit_state.scores(self.answer.table.outputs)
+        return float(scores.max()), int((scores == scores.max()).sum())
+
+    @cached_property
+    def _log_sizes(self) -> FloatArray:
+        return weighted.log_sizes(self.answer, self.points)
+
+    @cached_property
+    def _hits(self) -> tuple[Points, FloatArray]:
+        """The points that make up the result, and their shares of it."""
+        rows = self._log_sizes > -np.inf
+        return self.points[rows], Weights(
+            self._log_sizes[rows]
+        ).normalised if rows.any() else np.empty(0)
+
+    @cached_property
+    def examples(self) -> FloatArray:
+        """Evaluated points in proportion to their parts; or those nearest to the surrogate's."""
+        (hits, shares), table = self._hits, self.answer.table
         # The largest log-weights after Gumbel noise are a weighted draw without replacement.
-        keys = log_weights + self.rng.gumbel(size=len(x))
-        top = np.argsort(-keys)[:EXAMPLES]
-        keys, examples = np.r_[self.keys, keys[top]], np.vstack([self.examples, x[top]])
-        best = np.argsort(-keys)[:EXAMPLES]
-        self.keys, self.examples = keys[best], examples[best]
+        keys = np.log(shares + 1e-300) + np.random.default_rng([self.seed, 1]).gumbel(
+            size=len(shares)
+        )
+        x = hits.x[np.argsort(-keys)[:EXAMPLES]]
+        if hits.bounds:
+            failed = table.x[self.answer.limit_state.inside(table.outputs)]
+            distances = np.einsum("pi,pi->p", failed, failed) - 2 * x @ failed.T
+            x = failed[np.unique(distances.argmin(axis=1))] if len(failed) else failed
+        return x[np.argsort(np.linalg.norm(x, axis=1))]
 
-    def count_modes(self, batch: Batch, inside: Mask) -> None:
-        """Take the modes from plain points instead, of which these are in the event."""
-        assert self.system is not None
-        self.passing = self.system.passes(batch.outputs[inside]).mean(axis=0)
+    @cached_property
+    def modes(self) -> FloatArray:
+        """For each output of a system, the probability that it fails, given the event as asked."""
+        limit_state, (hits, shares) = self.answer.limit_state, self._hits
+        assert limit_state.system is not None
+        system = limit_state.system.moved(limit_state.sign * limit_state.level)
+        if limit_state.target.offset:  # the points are of the opposite event, and plain ones do
+            outputs = self.answer.table.outputs[self.answer.table.rows(Kind.MONTE_CARLO)]
+            outputs = outputs if len(outputs) else self.answer.table.ordinary
+            return np.asarray(system.passes(outputs[~limit_state.inside(outputs)]).mean(axis=0))
+        return np.minimum(shares @ system.passes(hits.outputs), 1.0)
 
-    def draw(self, coordinates: FloatArray, labels: list[str], log_weights: FloatArray) -> None:
-        """Keep the first two coordinates of the first points."""
-        room = PICTURE - len(self.picture["points"])
-        self.picture["points"] += coordinates[:room, :2].tolist()
-        self.picture["log_weights"] += log_weights[:room].tolist()
-        self.picture["labels"] = labels[: min(coordinates.shape[1], 2)]
+    @cached_property
+    def fault_rate(self) -> tuple[float, float]:
+        """The probability of a fault, and the effective number of points that it rests on."""
+        answer, rates = self.answer, [(0.0, 0.0)]
+        if not np.isnan(answer.table.outputs[:, 0]).any():
+            return rates[0]
+        samples = [
+            weighted.real(source) for source in (answer.plain, *[answer] * bool(answer.counted))
+        ]
+        samples += [
+            Points(e.batch.x, e.outputs, e.batch.log_weights)
+            for e in answer.table.of_kind(Kind.FAULTS)[-1:]
+        ]
+        for points in (*samples, self.points):
+            is_fault = np.isnan(points.outputs[:, 0]) | np.isinf(points.outputs[:, 0]) & bool(
+                points.bounds
+            )
+            if len(log_weights := points.log_weights[is_fault]):
+                rates.append(
+                    (min(np.exp(log_weights).sum(), 1.0), Weights(log_weights).effective_size)
+                )
+        # A sample that is aimed elsewhere misses faults, so the largest sound value is taken.
+        value, effective = max(rates, key=lambda rate: (min(rate[1], LEAST_FAULTS), rate[0]))
+        return float(value), float(effective)
 
+    @cached_property
     def _gains(self) -> FloatArray:
         """Twice the divergence of the Gaussian fit of each score from its ordinary law."""
-        means, squares = self.moments[:, 0], self.moments[:, 1]
+        hits, shares = self._hits
+        scores = self.inputs._scores(hits.x)
+        means = np.array([shares @ z for z in scores])
+        squares = np.array([np.einsum("p,pi,pi->i", shares, z, z) for z in scores])
         return means**2 + ell(np.maximum(squares - means**2, 1e-6))
 
     def masked(self) -> dict[str | int, float]:
         """The inputs whose effect a correlation cancels, with the share that each has alone."""
-        if self.inputs._factor is None or len(self.keys) < 2:
+        if self.inputs._factor is None or len(self._hits[1]) < 2:
             return {}
-        (gains, own), names = self._gains(), self.inputs._random_names
+        (gains, own), names = self._gains, self.inputs._random_names
         least = np.maximum(MASKED * gains, max(NOTABLE * gains.sum(), LEAST_GAIN))
         return {names[i]: float(own[i] / own.sum()) for i in np.argsort(-own) if own[i] > least[i]}
 
+    @cached_property
+    def _directions(self) -> FloatArray:
+        """Those of the proposal; or without one, that of the points' mean."""
+        if self.answer.aim:
+            return self.answer.aim.projected.frame.directions
+        hits, shares = self._hits
+        mean = shares @ hits.x
+        return (mean / np.linalg.norm(mean))[:, None] if mean.any() else np.empty((len(mean), 0))
+
+    def _picture(self) -> dict[str, list[Any]]:
+        rows = np.random.default_rng([self.seed, 2]).permutation(len(self.points.x))[:PICTURE]
+        x, directions = self.points.x[rows], self._directions[:, :2]
+        shown, word = (x @ directions, "direction") if directions.size else (x[:, :2], "normal")
+        labels = [f"{word} {i + 1}" for i in range(shown.shape[1])]
+        return {
+            "points": shown.tolist(),
+            "log_weights": self._log_sizes[rows].tolist(),
+            "labels": labels,
+        }
+
+    def _levels(self) -> tuple[float, ...]:
+        """Those of the Markov chains, and the threshold."""
+        limit_state, chains = self.answer.limit_state, self.answer.chains
+        if not isinstance(limit_state.target, Event):
+            return ()
+        earlier = (
+            [level for level in chains[0].levels if level < limit_state.level] if chains else []
+        )
+        return tuple(
+            limit_state.sign * float(level) + 0.0 for level in (*earlier, limit_state.level)
+        )
+
     def details(self) -> dict[str, Any]:
         """The fields of an Estimate."""
-        gains, names = self._gains()[0], self.inputs._random_names
-        order = np.argsort(-gains) if len(self.keys) > 1 else np.empty(0, dtype=int)
-        examples = self.examples[np.argsort(np.linalg.norm(self.examples, axis=1))]
-        return self.found | {
+        gains, names = self._gains[0], self.inputs._random_names
+        order = np.argsort(-gains) if len(self._hits[1]) > 1 else np.empty(0, dtype=int)
+        return {
+            "method": self.answer.value.method,
+            "levels": self._levels(),
+            "directions": self._directions,
             "importance": {names[i]: float(gains[i] / gains.sum()) for i in order},
-            "failure_points": self.inputs.transform(examples),
-            "error_probability": self.fault_rate.value,
-            "_picture": self.picture,
+            "failure_points": self.inputs.transform(self.examples),
+            "error_probability": self.fault_rate[0],
+            "_picture": self._picture(),
         }

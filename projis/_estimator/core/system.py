@@ -53,11 +53,6 @@ class System:
         """Which outputs pass. After a fault, none does."""
         return outputs > self.thresholds if self.above else outputs <= self.thresholds
 
-    def wakes(self, outputs: FloatArray) -> Mask:
-        """At which points an output passes that stood still, and did not, at the plain points."""
-        asleep = ~np.isnan(self.constants) & ~self.passes(np.asarray(self.constants))
-        return np.asarray((self.passes(outputs) & asleep).any(axis=1))
-
     def excess(self, outputs: FloatArray) -> FloatArray:
         """How far each output lies above its threshold, in its own standard deviations."""
         with np.errstate(invalid="ignore", over="ignore"):

@@ -1,4 +1,4 @@
-"""What is being estimated, written as offset + E[sign × size]."""
+"""What is being estimated: the probability of an event, or the mean of the output."""
 
 from dataclasses import dataclass, replace
 
@@ -39,45 +39,13 @@ class Event:
         return self.threshold if self.above else -self.threshold
 
     def at(self, level: float) -> "Event":
-        """The event that the score exceeds ``level``."""
-        return replace(
-            self, threshold=float(level if self.above else np.nextafter(-level, -np.inf))
-        )
-
-    def excess(self, y: FloatArray) -> FloatArray:
-        """The scores less that of the threshold."""
-        scores = self.scores(y)
-        return np.subtract(
-            scores, self.level, where=scores != self.level, out=np.zeros(scores.shape)
-        )
-
-    def aimed(
-        self, y: FloatArray, log_weights: FloatArray, share: float, least: int
-    ) -> "Event | None":
-        """The smallest event that has this ``share`` of the weight, if these outputs show it.
-
-        It must hold ``least`` of them. They must not all be tied, or a higher one may be unseen.
-        """
-        scores = self.scores(y)
-        order = np.argsort(-scores)
-        place = np.searchsorted(np.logaddexp.accumulate(log_weights[order]), np.log(share))
-        score = scores[order[min(int(place), len(y) - 1)]]
-        if (scores >= score).sum() < least or score == scores.max() or np.isinf(score):
-            return None
-        return self.at(float(np.nextafter(score, -np.inf)))
+        """The same kind of event, beginning at this score."""
+        return replace(self, threshold=float(level if self.above else -level))
 
     def inside(self, y: FloatArray) -> Mask:
         """Which outputs contribute."""
         beyond = y > self.threshold if self.above else y <= self.threshold
         return np.where(np.isnan(y), self.errors_inside, beyond)
-
-    def log_sizes(self, y: FloatArray) -> FloatArray:
-        """The logarithm of each output's contribution."""
-        return np.where(self.inside(y), 0.0, -np.inf)
-
-    def signs(self, y: FloatArray) -> FloatArray:
-        """The sign of each output's contribution."""
-        return np.full(y.shape, 1 - 2 * self.offset)
 
 
 @dataclass(frozen=True)
@@ -94,15 +62,6 @@ class Mean:
     def inside(self, y: FloatArray) -> Mask:
         """Which outputs contribute."""
         return self.scores(y) != self.offset
-
-    def log_sizes(self, y: FloatArray) -> FloatArray:
-        """The logarithm of each output's contribution."""
-        with np.errstate(divide="ignore"):
-            return np.log(abs(self.scores(y) - self.offset))
-
-    def signs(self, y: FloatArray) -> FloatArray:
-        """The sign of each output's contribution."""
-        return np.sign(self.scores(y) - self.offset)
 
 
 Target = Event | Mean

@@ -52,7 +52,12 @@ def _gradient(function: PointFunction, u: FloatArray) -> tuple[float, FloatArray
 def _search(
     function: PointFunction, start: FloatArray, inputs: Inputs
 ) -> tuple[FloatArray, FloatArray]:
-    """The likeliest point at which ``function`` is 0, and the boundary's normal there."""
+    """The likeliest point at which ``function`` is 0, and the boundary's normal there.
+
+    Discrete inputs keep the values that they have at the ``start``.
+    """
+    reach = np.full(len(start), REACH)
+    reach[inputs._discrete] = 0
 
     def surprise(u: FloatArray) -> FloatArray:
         if inputs._copula.is_elliptical:
@@ -69,10 +74,25 @@ def _search(
     }
     u = optimize.minimize(
         lambda u: _gradient(surprise, u), start, jac=True, method="SLSQP", constraints=boundary,
-        bounds=optimize.Bounds(start - REACH, start + REACH), tol=TOLERANCE,
+        bounds=optimize.Bounds(start - reach, start + reach), tol=TOLERANCE,
     ).x  # fmt: skip
     normal = _gradient(function, u := u if np.isfinite(u).all() else start)[1]
     return u, normal / (np.linalg.norm(normal) or 1)
+
+
+def _in_likeliest_state(x: FloatArray, sample: Sample, inputs: Inputs) -> FloatArray:
+    """These points, with the discrete inputs of the densest point of the dominant region."""
+    if not (discrete := inputs._discrete) or not len(
+        hits := sample.x[sample.dominant.rows].astype(float)
+    ):
+        return x
+    log_masses = inputs._log_densities(inputs._physical(hits))[
+        :, np.array(inputs._random)[discrete]
+    ]
+    logs = log_masses.sum(axis=1) - np.square(np.delete(hits, discrete, axis=1)).sum(axis=1) / 2
+    best, x = hits[[np.argmax(logs)]], x.copy()
+    x[..., discrete] = (inputs._step_scores(best) if inputs._are_independent else best)[0, discrete]
+    return x
 
 
 def _on_surrogate(
@@ -86,7 +106,10 @@ def _on_surrogate(
     def function(u: FloatArray) -> FloatArray:
         return surface(u) - level
 
-    found = [_search(function, start, inputs) for start in starts]
+    found = [
+        _search(function, start, inputs)
+        for start in _in_likeliest_state(np.array(starts), sample, inputs)
+    ]
     u, normal = min(found, key=lambda pair: np.round(np.linalg.norm(pair[0]), 2))
     covariance = surface.local_covariance(np.vstack([u, u + BASELINE * np.eye(len(u))]))
     changes = covariance.diagonal()[1:] - 2 * covariance[0, 1:] + covariance[0, 0]
@@ -104,10 +127,11 @@ def _polynomial(
 ) -> PointFunction | None:
     """A fit to the order of the scores near ``centre``, which is 0 on the boundary."""
     x, scores, inside = sample.x[rows].astype(float), sample.excesses[rows], sample.passes[rows]
+    scores_of = inputs._step_scores if inputs._discrete else inputs._correlate
     n, unit, origin = (
         x.shape[1],
         centre / (np.linalg.norm(centre) + 1e-12),
-        inputs._correlate(centre[None]),
+        scores_of(centre[None]),
     )
     along = (x - centre) @ unit
     squares = along**2 + (np.square(x - centre).sum(axis=1) - along**2) / max(np.sqrt(n), 1)
@@ -118,7 +142,7 @@ def _polynomial(
     pairs = np.triu_indices(n if n * (n + 9) / 2 < room else 0, 1)
 
     def features(u: FloatArray) -> FloatArray:
-        z = inputs._correlate(u) - origin
+        z = scores_of(u) - origin
         blocks = [z, z**2, z * ((u - centre) @ unit)[:, None], z**3][: max(int(room // n), 1)]
         return np.column_stack([np.ones(len(u)), *blocks, z[:, pairs[0]] * z[:, pairs[1]]])
 
@@ -150,6 +174,7 @@ def _by_regression(sample: Sample, inputs: Inputs) -> tuple[FloatArray, FloatArr
     )
     depths = sample.x[region.rows] @ normal
     u: FloatArray = normal * (np.quantile(depths, 0.1) if len(depths) else sample.index)
+    u = _in_likeliest_state(u, sample, inputs)
 
     def improved(rows: np.ndarray, width: float = 1.0) -> tuple[FloatArray, FloatArray] | None:
         fits = (_polynomial(sample, rows, u, width * wider, inputs) for wider in WIDER)
@@ -177,7 +202,7 @@ def _by_regression(sample: Sample, inputs: Inputs) -> tuple[FloatArray, FloatArr
 
 def of(sample: Sample, inputs: Inputs, is_opposite: bool) -> DesignValues:
     """The sample ``is_opposite`` if it is that of the event's complement."""
-    if sample.surface and not inputs._discrete:
+    if sample.surface:
         u, normal, error = _on_surrogate(sample, sample.surface, inputs)
     else:
         u, normal, error = _by_regression(sample, inputs)

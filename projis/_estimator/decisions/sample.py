@@ -19,6 +19,8 @@ SHORT = 1.0
 LEAST_SHARE = 0.1
 #: Other regions are worth a remark from this share of the probability on.
 NOTABLE = 0.08
+#: No smaller share is given as a number.
+LEAST_NAMED = 0.02
 
 
 class Surface(Protocol):
@@ -115,3 +117,9 @@ class Sample:
     def has_other_regions(self) -> bool:
         """Whether a notable part of the probability lies outside the dominant region."""
         return self.dominant.share < 1 - NOTABLE
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the dominant region is a single one. A mean of several lies too near."""
+        is_far_enough = np.linalg.norm(self.dominant.mean) > self.index - SHORT / 2
+        return bool(is_far_enough and self.dominant.share > LEAST_NAMED)

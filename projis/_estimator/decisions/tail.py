@@ -1,12 +1,12 @@
 """The distribution of the output, from the median out to the event and somewhat beyond."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
-from projis._checks import FloatArray, Indices
+from projis._checks import FloatArray
 from projis._estimator.blocks import MOST_ERROR, Average, pareto_shape
 from projis._estimator.decisions.numbers import HALF_WIDTH
 
@@ -16,8 +16,6 @@ LEAST_EFFECTIVE = 10
 NEAR = 0.5
 #: A stored tail has a step wherever the logarithm of the probability has grown by this.
 RESOLUTION = 0.004
-#: The points in a stratum.
-STRATUM = 30
 #: The share of a surrogate's standard deviation by which all its errors are taken to lean.
 LEANING = 0.6
 #: The excess over a quantile has an infinite variance from the first Pareto shape on, and an
@@ -38,48 +36,17 @@ class Outcomes:
     log_weights: FloatArray
     low: FloatArray | None = None
     high: FloatArray | None = None
-    #: If the weights in each stratum add up to its known probability, the stratum of each point
-    #: (or −1), and the relative variance of each such probability.
-    strata: tuple[Indices, FloatArray] | None = None
     #: Beyond this score a surrogate would extrapolate.
     reach: float = np.inf
-
-    def stratified(self, values: FloatArray, cut: float, free: "Outcomes") -> "Outcomes":
-        """Below ``cut``, rescale the weights so that a surrogate's ``values`` have the right law.
-
-        Many ``free`` points show that law. The better it orders the scores, the less error is left.
-        """
-        ordered = np.sort(values[values < cut])
-        edges = np.unique(np.r_[ordered[STRATUM:-STRATUM:STRATUM], cut])
-        mine, theirs = (np.searchsorted(edges, v, side="right") for v in (values, free.scores))
-        unit = self.log_weights.max()
-        weights, more = np.exp(self.log_weights - unit), np.exp(free.log_weights - unit)
-        own = np.bincount(mine, weights, len(edges) + 1)
-        sums, squares = (np.bincount(theirs, more**k, len(own)) for k in (1, 2))
-        is_usable = (own > 0) & (squares > 0) & (np.arange(len(own)) < len(edges))
-        own, sums = np.where(is_usable, [own, sums], 1)
-        strata = np.where(is_usable[mine], mine, -1), squares / sums**2
-        return replace(self, log_weights=self.log_weights + np.log(sums / own)[mine], strata=strata)
 
     def variances(self, unit: float, score: FloatArray) -> FloatArray:
         """That of the weight at or above each falling ``score``, in units of exp(``unit``)."""
         weights = np.exp(np.minimum(self.log_weights - unit, 300))
         places = np.searchsorted(-score, -self.scores)
-        labels, free = self.strata or (np.full(len(weights), -1), np.zeros(1))
-        # A stratum with no point above the score shows no scatter, though some of it may lie
-        # there. So the weight of one more point, like the next below, is always in doubt.
-        each = np.bincount(places, weights**2, len(score)) / np.bincount(places, None, len(score))
-        total = np.r_[each[1:], 0][: len(score)]
-        for label in np.unique(labels):
-            mine = labels == label
-            sums, squares = (
-                np.cumsum(np.bincount(places[mine], weights[mine] ** k, len(score))) for k in (1, 2)
-            )
-            # Within a stratum of known total, only the share above the score is in doubt.
-            share = sums / (sums[-1] + 1e-300) * (label >= 0)
-            total += (1 - share) ** 2 * squares + share**2 * (squares[-1] - squares)
-            total += (label >= 0) * free[label] * sums**2
-        return total
+        squares = np.bincount(places, weights**2, len(score))
+        # The weight of one more point, like the next below, is always in doubt.
+        each = squares / np.bincount(places, None, len(score))
+        return np.cumsum(squares) + np.r_[each[1:], 0][: len(score)]
 
     def moved(self, unit: float, score: FloatArray) -> FloatArray:
         """By how much a surrogate's errors may move the weight at or above each score."""
@@ -194,7 +161,7 @@ def _summed(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatA
     sums = (
         np.cumsum(np.bincount(groups, w, len(values)), dtype=float) for w in (weights, weights**2)
     )
-    return -values, np.maximum(next(sums), 1e-300), next(sums)
+    return -values, np.maximum(next(sums), 1e-150), next(sums)
 
 
 def shortfall(

@@ -218,6 +218,11 @@ class Inputs:
         """A new array with a column for every input. It has NaN where a conditional is invalid."""
         return self._from_scores(self._correlate(u))
 
+    def _point(self, row: FloatArray) -> FloatArray | dict[str, float]:
+        """One physical point, as a model that takes one at a time gets it."""
+        names = self._names
+        return row.copy() if names is None else dict(zip(names, row.tolist(), strict=True))
+
     def _columns(self, x: FloatArray) -> dict[str, FloatArray]:
         return dict(zip(self._labels, x.T, strict=True))
 
@@ -319,6 +324,12 @@ class Inputs:
         for marginal, js in self._groups.items():
             if marginal.discrete:
                 z[:, js] = marginal.step_scores(z[:, js])
+        if stepped := {i: c for i, c in self._conditionals.items() if c.discrete}:
+            x = self._physical(u)
+            for i, conditional in stepped.items():
+                z[:, self._random.index(i)] = np.nan_to_num(
+                    conditional.scores(self._columns(x), x[:, i])
+                )
         return z
 
     def _pull_back(self, u: FloatArray, gradients: FloatArray) -> FloatArray:

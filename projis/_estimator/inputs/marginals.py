@@ -156,10 +156,27 @@ class Marginal:
             return np.asarray((low <= values) & (values <= high) & np.isfinite(values))
 
     @cached_property
+    def _values(self) -> FloatArray:
+        """Those of a discrete variable, apart from any that are very unlikely."""
+        values = self(np.linspace(-TRUSTED_STEPS, TRUSTED_STEPS, STEP_PROBES))
+        ends = np.array(self.law.support(), float)
+        return np.unique(np.r_[values, ends[np.isfinite(ends)]])
+
+    @cached_property
     def _middles(self) -> tuple[FloatArray, FloatArray]:
         """For a discrete variable, the scores at which its steps end, and at their middles."""
-        values = np.unique(self(np.linspace(-TRUSTED_STEPS, TRUSTED_STEPS, STEP_PROBES)))
-        return self.score_after(values)[:-1], self.score_of(values)
+        return self.score_after(self._values)[:-1], self.score_of(self._values)
+
+    @cached_property
+    def states(self) -> tuple[FloatArray, FloatArray] | None:
+        """If a discrete variable has few values: a score for each, and its log-probability."""
+        low, high = self.law.support()
+        is_whole = high - low < STEP_PROBES and float(low).is_integer()
+        values = np.union1d(self._values, np.arange(low, high + 1) if is_whole else [])
+        values = values[self.holds(values)]
+        scores, log_masses = self.score_of(values), self.log_density(values)
+        is_complete = np.isfinite([low, high]).all() and special.logsumexp(log_masses) > -1e-12
+        return (scores, log_masses) if is_complete and (self(scores) == values).all() else None
 
     def step_scores(self, z: FloatArray) -> FloatArray:
         """The score at the middle of the step that each score is on."""

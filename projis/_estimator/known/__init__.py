@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from projis._checks import FloatArray, Indices
+from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.known import rounding, tables
 from projis._estimator.known.tables import Table
@@ -18,9 +18,9 @@ from projis._estimator.running.outputs import ModelError
 from projis._estimator.store import reading
 from projis._estimator.store.database import absolute
 
-#: A stored point is a scout, whose output would mislead a fit, if the root mean square of its
-#: normal scores and its distance from the origin both exceed these.
-SCOUT_SPREAD, SCOUT_DISTANCE = 3.0, 10.0
+#: A known point only explores, since its output would mislead a fit, if the root mean square of
+#: its normal scores and its distance from the origin both exceed these.
+FAR_SPREAD, FAR_DISTANCE = 3.0, 10.0
 #: Where rounding has merged two points, an output may change so many times faster than on average.
 STEEPEST = 10
 #: A point is on the surface to which a singular correlation confines it, if its scores are so near.
@@ -48,7 +48,7 @@ class Known:
         paths = [given] if _is_path(given) else given
         if not isinstance(paths, list | tuple) or not paths:
             raise TypeError(f"{FORMS}; got {reprlib.repr(given)}.")
-        if is_stored := all(map(_is_path, paths)):
+        if all(map(_is_path, paths)):
             table = _joined([_from_file(path, inputs, own_path) for path in paths])
         elif len(given) == 2:
             table = tables.read(given[0], given[1], inputs)
@@ -64,9 +64,7 @@ class Known:
         _, used, groups = np.unique(table.x, axis=0, return_index=True, return_inverse=True)
         firsts, used = used[groups.ravel()], np.sort(used)
         normals = _normals(table, used, inputs)
-        limit = max(SCOUT_SPREAD * np.sqrt(inputs.dimension), SCOUT_DISTANCE)
-        near = np.linalg.norm(normals, axis=1) <= (limit if is_stored else np.inf)
-        known = cls(normals[near], used[near], table, firsts, _blur(table.x, steps, inputs), digest)
+        known = cls(normals, used, table, firsts, _blur(table.x, steps, inputs), digest)
         if not (is_system and table.layout and table.layout.names):
             known.outputs()  # named outputs must wait until the model shows which of them count
         return known
@@ -94,6 +92,12 @@ class Known:
                 "If the model has changed, keep only the runs of the present one."
             )
         return outputs[self.used]
+
+
+def is_far_out(normals: FloatArray) -> Mask:
+    """Which of these points are like those of an exploration sample."""
+    limit = max(FAR_SPREAD * np.sqrt(normals.shape[1]), FAR_DISTANCE)
+    return np.asarray(np.linalg.norm(normals, axis=1) > limit)
 
 
 def _columns_for(wanted: Layout, own: Layout) -> Indices:

@@ -28,9 +28,10 @@ WITNESSES = 8
 #: Three points out of fewer than these often hold the extreme of their batch, or have its mean.
 #: So they are then repeated in parts.
 FEW_POINTS = 64
-#: The calls that a diagnosis can take for each confirmation, and in all.
+#: The calls that a diagnosis can take for each confirmation; and the least and most in all.
 CALLS_TO_CONFIRM = 9
-MOST_CALLS = 3 + CALLS_TO_CONFIRM * CONFIRMED
+LEAST_CALLS = 3
+MOST_CALLS = LEAST_CALLS + CALLS_TO_CONFIRM * CONFIRMED
 #: A small budget allows fewer confirmations. With less than these, no diagnosis is tried.
 LEAST_CONFIRMED = 7
 

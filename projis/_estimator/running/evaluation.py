@@ -1,22 +1,20 @@
-"""The user's model as a function of standard normals, with its count, faults and checkpoint."""
+"""Calling the user's model: in pieces, on the workers, with its faults named."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 
 from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.inputs.inputs import Inputs
-from projis._estimator.running import contract, threads
+from projis._estimator.running import threads
+from projis._estimator.running.contract import Finding
 from projis._estimator.running.layout import Layout
 from projis._estimator.running.outputs import ModelError, describe
-from projis._estimator.running.task import PER_POINT, Fault, Outcome, Task
+from projis._estimator.running.task import PER_POINT, Fault, Outcome, Receiver, Task
 from projis._estimator.running.workers import Here, apart, choose
-from projis._estimator.store.checkpoint import Checkpoint
-from projis._progress import progress_bar
 
 #: The most points in one call of a vectorised model, and the most if the call may be lost.
 PIECE, SMALL_PIECE = 1024, 64
@@ -27,250 +25,151 @@ ALIGNMENT = 8
 TEXT = ("returned '", 'returned "', "returned b'", "returned np.str_")
 
 
-class Evaluator(ExitStack):
-    """Call it on points for a row of outputs each, which is NaN after a tolerated fault.
+#: Takes some rows, their outputs, and for each its fault or None, as soon as they are known.
+Keeper: TypeAlias = Callable[[Indices, FloatArray, list[str | None]], None]
 
-    For a system, ``check_layout`` raises an error if the outputs do not fit the question.
+
+class Evaluator:
+    """The model and its gradient. Leaving it as a context ends its workers.
+
+    For a system, ``admit`` takes the form of the first outputs, and raises an error if it does not
+    fit the question. With ``keeping``, there is a checkpoint.
     """
 
     def __init__(
         self,
         model: Callable[..., Any],
         inputs: Inputs,
-        budget: int,
         *,
         gradient: Callable[..., Any] | None = None,
         vectorized: bool = True,
         tolerant: bool = False,
         finite: bool = False,
-        check_layout: Callable[[Layout], object] | None = None,
+        admit: Callable[[Layout], None] | None = None,
         workers: int | Executor = 1,
         timeout: float | None = None,
-        open_checkpoint: Callable[[], Checkpoint] | None = None,
-        progress: bool | None = False,
+        keeping: bool = False,
     ) -> None:
-        super().__init__()
-        self.inputs, self._timeout, self.has_gradient = inputs, timeout, gradient is not None
+        self.inputs, self.has_gradient, self.is_vectorized = (
+            inputs,
+            gradient is not None,
+            vectorized,
+        )
         tasks = [Task(model, inputs._names, vectorized, tolerant, finite)]
         if gradient is not None:
             tasks.append(Task(gradient, inputs._names, vectorized, tolerant, is_gradient=True))
         labels = inputs._labels if isinstance(inputs._labels[0], str) else None
-        tasks = [replace(t, is_system=check_layout is not None, labels=labels) for t in tasks]
-        for task in tasks:
+        self._tasks = [replace(t, is_system=admit is not None, labels=labels) for t in tasks]
+        for task in self._tasks:
             task.check_arguments()
-        self.tolerant, self._tasks = tolerant, {task.kind: task for task in tasks}
-        self._counts = dict.fromkeys(self._tasks, 0)
-        #: The number of tolerated faults, and a description of the earliest.
-        self.faults, self.first_fault = 0, ""
-        #: That of a system's outputs, once it is known.
-        self.layout: Layout | None = None
-        self._check_layout = check_layout
-        #: Stored evaluations that were not at this run's points.
-        self.unmatched = 0
-        #: Whether a check was left out, to stay on the path of an older checkpoint.
-        self.skipped_checks = False
-        #: What to tell the user, if the model has noise of its own.
-        self.noise: str | None = None
-        #: Whether every output so far was 0 or 1.
-        self.binary, self._examined = True, False
-        self._workers = choose(workers, tasks, timeout, keeping=open_checkpoint is not None)
-        # Only now, so that a refused argument leaves no file behind.
-        self.checkpoint = open_checkpoint() if open_checkpoint else None
-        if self.checkpoint is not None:
-            self.callback(self.checkpoint.close)
-            if self.checkpoint.layout:
-                self.layout = Layout.from_json(self.checkpoint.layout)
-            if self.checkpoint.stalled:  # the next point probably takes Python down with it
-                self._workers = apart(self._workers, tasks)
-        self.callback(self._workers.close)
-        self._bar = self.enter_context(progress_bar(budget, "starting", progress, " calls"))
-        self.enter_context(threads.single())
+        self._admit, self._timeout, self._keeping = admit, timeout, keeping
+        self._layout: Layout | None = None
+        self._workers = choose(workers, self._tasks, timeout, keeping)
 
-    @property
-    def calls(self) -> int:
-        """The points evaluated so far, those read from the checkpoint included."""
-        return self._counts["model"]
+    def __enter__(self) -> Self:
+        return self
 
-    def announce(self, stage: str) -> None:
-        """Name the stage in the progress bar."""
-        self._bar.set_description(stage, refresh=False)
+    def __exit__(self, *_: object) -> None:
+        self._workers.close()
 
-    def __call__(self, u: FloatArray, far: bool = False) -> FloatArray:
-        """A fault at a point that is ``far`` out, and carries no weight, never stops the run."""
-        return self._evaluate("model", self.inputs._physical(u), far=far)
+    def resume(self, layout: Layout | None, has_stalled: bool) -> None:
+        """Go on from a run that saw this ``layout``, and may have died at its first call."""
+        self._layout = layout
+        if has_stalled:  # the next point probably takes Python down with it
+            self._workers = apart(self._workers, self._tasks)
 
-    def gradient(self, u: FloatArray, far: bool = False) -> FloatArray:
-        """The gradients with respect to ``u``, in shape (points, outputs, n)."""
-        rows = self._evaluate("gradient", self.inputs._physical(u), far=far)
-        return self.inputs._pull_back(u, rows.reshape(len(u), -1, len(self.inputs._keys)))
-
-    def these_or_stored(self, u: FloatArray, far: bool = False) -> tuple[FloatArray, FloatArray]:
-        """Points and outputs. Where the checkpoint went on with other points, they are those."""
-        x, u = self.inputs._physical(u), u.copy()
-        if self.checkpoint is not None and not self.unmatched:
-            stored = self.checkpoint.recall("model", self.calls, x)
-            if rows := [i for i in stored.others if far or i not in stored.faulty_others]:
-                x[rows] = [stored.others[i] for i in rows]
-                u[rows] = self.inputs._normals(x[rows])
-        return u, self._evaluate("model", x, far=far)
-
-    def stored_ahead(self, most: int) -> int:
-        """How many evaluations in a row the checkpoint holds from here on."""
-        return self.checkpoint.run_length(self.calls, most) if self.checkpoint else 0
-
-    def has_stored(self, u: FloatArray) -> bool:
-        """Whether the run that wrote the checkpoint went on with these points."""
-        return bool(self._look_up(u)[0].any())
-
-    def has_other(self, u: FloatArray) -> bool:
-        """Whether it went on with another point in place of any of these."""
-        return not self.unmatched and bool(self._look_up(u)[1].any())
-
-    def _look_up(self, u: FloatArray) -> tuple[Mask, Mask]:
-        if self.checkpoint is None:
-            return np.zeros(0, bool), np.zeros(0, bool)
-        stored = self.checkpoint.recall("model", self.calls, self.inputs._physical(u))
-        return stored.found, stored.other
-
-    def would_leave_path(self, u: FloatArray) -> bool:
-        """Whether the run that wrote the checkpoint went on with other points than these.
-
-        An earlier release did not take every step that this one does. Taking one would move
-        all the later points, and the stored evaluations would be paid for again.
-        """
-        leaves = self.has_other(u) and not self.has_stored(u)
-        self.skipped_checks |= leaves
-        return leaves
-
-    def check_contract(
-        self,
-        u: FloatArray,
-        y: FloatArray,
-        decisive: Callable[[FloatArray], FloatArray],
-        most_calls: int,
-    ) -> None:
-        """Test, once, that the ``decisive`` outputs ``y`` depend on their points ``u`` alone."""
-        points = contract.telling(y)
-        if self._examined or not len(points) or self.would_leave_path(u[points]):
-            return
-        self._examined, physical = True, self.inputs._physical
-        self.announce("checking the model")
-        finding = contract.examine(
-            lambda rows: decisive(self._evaluate("model", physical(u[rows]), at_once=True)),
-            y,
-            self._tasks["model"].vectorized,
-            most_calls,
+    def accepts(self, fault: str) -> bool:
+        """Whether a stored fault still counts. A point that now has more time is tried again."""
+        earlier = Fault(fault).timeout
+        return self._tasks[0].tolerant and not (
+            earlier and self._timeout and self._timeout > earlier
         )
-        if finding is None:
-            return
-        point = self._point(physical(u[[finding.point]])[0])
-        message = finding.explain(point)
-        if finding.breach in ("noise", "unknown"):
-            self.noise = message
-            return
-        if finding.breach == "batch":
-            message += f" {PER_POINT}"
-        if self.checkpoint is not None:
-            message += " Then start a new checkpoint: this one holds the wrong outputs."
-        raise ModelError(message, point)
+
+    def evaluate(
+        self,
+        kind: str,
+        x: FloatArray,
+        keep: Keeper,
+        is_far: Mask | None = None,
+        is_first: bool = False,
+    ) -> None:
+        """``kind`` is "model", "gradient", or "repeat" for points that must stay in one batch.
+
+        A fault at a point that ``is_far`` out never stops the run.
+        """
+        task, faults = self._tasks[kind == "gradient"], dict[int, Fault]()
+        is_allowed = np.full(len(x), task.tolerant) | (False if is_far is None else is_far)
+        task = replace(task, tolerant=bool(is_allowed.any()))
+
+        def receive(rows: Indices, outcome: Outcome) -> None:
+            self._check(task, outcome)
+            faults.update({int(rows[i]): fault for i, fault in outcome.faults.items()})
+            own = np.arange(len(rows))
+            if outcome.faults:
+                own = own[~np.isnan(outcome.values).any(axis=1) | is_allowed[rows]]
+            texts = [
+                outcome.faults[i].summary if i in outcome.faults else None for i in own.tolist()
+            ]
+            keep(rows[own], outcome.values[own], texts)
+
+        invalid = self.inputs._invalid(x)
+        for i, name in invalid.items():
+            fault = Fault(f"got no {name!r}, whose distribution is invalid,")
+            receive(np.array([i]), task.faulty(x[:1], fault))
+        if len(rows := np.delete(np.arange(len(x)), list(invalid))):
+            self._run(task, x, rows, receive, at_once=kind == "repeat")
+        for i in sorted(i for i in faults if not is_allowed[i])[:1]:
+            self._stop(task, x[i], faults[i], first=is_first and i == 0)
+        if is_first and len(faults) == len(x):
+            self._stop(task, x[0], faults[0], first=True, lead="Every evaluation went wrong. ")
+
+    def _run(
+        self, task: Task, x: FloatArray, rows: Indices, receive: Receiver, at_once: bool
+    ) -> None:
+        is_uncut = at_once and (task.vectorized or not isinstance(self._workers, Here))
+        size = self._piece_size(len(rows), task)
+        with threads.released():
+            self._workers.run(
+                task, x, [rows] if is_uncut else task.cut(rows, size, x.shape[1]), receive
+            )
 
     def _piece_size(self, points: int, task: Task) -> int:
         if not task.vectorized:
             return 1
-        most = PIECE if self.checkpoint is None and self._timeout is None else SMALL_PIECE
+        most = SMALL_PIECE if self._keeping or self._timeout is not None else PIECE
         if isinstance(self._workers, Here):
             return most
         share = -(-points // self._workers.size)
         return min(most, share if share < ALIGNMENT else ALIGNMENT * (1 + share // (2 * ALIGNMENT)))
 
-    def _recall(self, task: Task, x: FloatArray, whole: Outcome) -> tuple[Mask, dict[int, Fault]]:
-        """Fill in what the checkpoint has; say which rows those are, and give their faults."""
-        if self.checkpoint is None:
-            return np.zeros(len(x), bool), {}
-        stored = self.checkpoint.recall(task.kind, self._counts[task.kind], x)
-        self.unmatched += int(stored.other.sum())
-        for i, row in stored.values.items():
-            whole.put(slice(i, i + 1), Outcome(row[None]))
-        done, faults = stored.found, {i: Fault(text) for i, text in stored.faults.items()}
-        never_worked = not self._counts[task.kind] and len(faults) == done.sum()
-        for i, fault in list(faults.items()):
-            has_more_time = fault.timeout and self._timeout and self._timeout > fault.timeout
-            if not task.tolerant or never_worked or has_more_time:
-                done[i] = False
-                del faults[i]
-        if not task.is_gradient:  # these cost no time, and must not enter the time left
-            self._bar.total = (self._bar.total or 0) - int(done.sum())
-        return done, faults
-
-    def _evaluate(
-        self, kind: str, x: FloatArray, far: bool = False, at_once: bool = False
-    ) -> FloatArray:
-        task, start = self._tasks[kind], self._counts[kind]
-        task = replace(task, tolerant=True) if far else task
-        width = self.layout.width if self.layout else 1
-        width *= x.shape[1] if task.is_gradient else 1
-        whole = Outcome(np.full((len(x), width), np.nan), layout=self.layout)
-        done, faults = self._recall(task, x, whole)
-        for i, name in self.inputs._invalid(x).items():
-            done[i], faults[i] = True, Fault(f"got no {name!r}, whose distribution is invalid,")
-
-        def receive(rows: Indices, outcome: Outcome) -> None:
-            new = {int(rows[i]): fault for i, fault in outcome.faults.items()}
-            self._admit(task, outcome, width)
-            whole.put(rows, outcome)
-            faults.update(new)
-            if new and not task.tolerant:
-                rows = rows[~np.isnan(outcome.values).any(axis=1)]
-            if self.checkpoint is not None:
-                texts = [new[i].summary if i in new else None for i in rows.tolist()]
-                self.checkpoint.store(kind, start + rows, x[rows], whole.values[rows], texts)
-            self._bar.update(0 if task.is_gradient else len(rows))
-
-        if len(rows := np.flatnonzero(~done)):
-            if self.checkpoint is not None:
-                self.checkpoint.begin()
-            uncut = at_once and (task.vectorized or not isinstance(self._workers, Here))
-            size = self._piece_size(len(rows), task)
-            with threads.released():
-                pieces = [rows] if uncut else task.cut(rows, size, x.shape[1])
-                self._workers.run(task, x, pieces, receive)
-        self._counts[kind] += len(x)
-        if faults:
-            i = min(faults)
-            if not task.tolerant:
-                self._stop(task, x[i], faults[i], first=not start and i == 0)
-            if not start and len(faults) == len(x):
-                self._stop(task, x[i], faults[i], first=True, lead="Every evaluation went wrong. ")
+    def _check(self, task: Task, outcome: Outcome) -> None:
+        """Check a system's first outputs against the question, and all else against those."""
+        layout, n = self._layout, len(self.inputs._keys)
         if not task.is_gradient:
-            known = whole.values[~np.isnan(whole.values[:, 0]), 0]
-            self.binary &= not task.is_system and bool(np.isin(known, (0, 1)).all())
-            self.faults += len(faults)
-            if faults and not self.first_fault:
-                self.first_fault = f"{faults[i].summary} at {describe(self._point(x[i]))}"
-        return whole.values
+            if layout:
+                Outcome(outcome.values, layout=layout).put(slice(None), outcome)
+            elif outcome.layout and self._admit:
+                self._admit(outcome.layout)
+                self._layout = outcome.layout
+        elif np.isnan(outcome.values).all():
+            outcome.values = np.full(
+                (len(outcome.values), n * (layout.width if layout else 1)), np.nan
+            )
+        elif layout and (found := outcome.values.shape[1] // n) != layout.width:
+            raise ModelError(
+                f"The gradient has rows for {found} output(s), but the model returns {layout}."
+            )
 
-    def _admit(self, task: Task, outcome: Outcome, width: int) -> None:
-        """Check a system's first outputs against the question, and its gradients against those."""
-        if task.is_gradient and len(outcome.faults) < len(outcome.values):
-            if (found := outcome.values.shape[1]) != width and not np.isnan(outcome.values).all():
-                raise ModelError(
-                    f"The gradient has rows for {found // len(self.inputs._keys)} output(s), "
-                    f"but the model returns {self.layout}."
-                )
-        elif outcome.layout and self._check_layout and not self.layout:
-            try:
-                self._check_layout(outcome.layout)
-            except (ModelError, ValueError):
-                if self.checkpoint is not None:  # or it would refuse the corrected question
-                    self.checkpoint.delete_if_empty()
-                raise
-            self.layout = outcome.layout
-            if self.checkpoint is not None:
-                self.checkpoint.store_layout(self.layout.to_json())
-
-    def _point(self, row: FloatArray) -> FloatArray | dict[str, float]:
-        names = self.inputs._names
-        return row.copy() if names is None else dict(zip(names, row.tolist(), strict=True))
+    def judge(self, finding: Finding, row: FloatArray) -> str:
+        """A remark on a noisy model. Any other breach of its contract is an error."""
+        message = finding.explain(point := self.inputs._point(row))
+        if finding.breach in ("noise", "unknown"):
+            return message
+        if finding.breach == "batch":
+            message += f" {PER_POINT}"
+        if self._keeping:
+            message += " Then start a new checkpoint: this one holds the wrong outputs."
+        raise ModelError(message, point)
 
     def _stop(
         self, task: Task, row: FloatArray, fault: Fault, first: bool, lead: str = ""
@@ -282,9 +181,9 @@ class Evaluator(ExitStack):
             advice.insert(0, "It must return real numbers: does it lack a return statement?")
         if fault.summary.startswith(TEXT):
             advice = ["It must return numbers, not text: convert it with float().", *advice[first:]]
-        if self.checkpoint is not None:
+        if self._keeping:
             advice.append("The finished evaluations are in the checkpoint.")
-        point = self._point(row)
+        point = self.inputs._point(row)
         message = f"{lead}The {task.kind} {fault.summary} at {describe(point)}."
         error = ModelError(" ".join([message, *advice]), point)
         if fault.trace and fault.error is None:

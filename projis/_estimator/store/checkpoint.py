@@ -1,53 +1,39 @@
-"""Storing evaluations as they arrive, and finding them again.
-
-A run is a function of its seed and of the outputs, so it resumes by starting again and looking
-up every point that it has met before.
-"""
+"""Storing evaluations as they arrive, so that a crash loses none, and reading them again."""
 
 import os
 import threading
 import time
 import zlib
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from projis._checks import FloatArray, Indices, Mask
+from projis._checks import FloatArray, Indices
 from projis._estimator.store import pending, resume
 from projis._estimator.store.database import Database, Row, absolute
 from projis._estimator.store.errors import CheckpointError, explained
 
-#: Inputs match to this share of their spread in the batch, which allows for rounding.
-TOLERANCE = 1e-9
 #: After a commit, results gather for this many times as long as it took: at most a tenth of the
 #: time goes to the disk. The wait stays within these seconds, the most that a power cut can lose.
 GATHERING, SHORTEST_WAIT, LONGEST_WAIT = 10, 0.05, 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Recalled:
-    """What is stored for a batch of points. ``other`` marks positions that hold another point."""
-
-    found: Mask
-    other: Mask
-    values: dict[int, FloatArray]
-    faults: dict[int, str]
-    #: The points at those positions, and the positions at which they went wrong.
-    others: dict[int, FloatArray]
-    faulty_others: set[int]
-
-
 class Checkpoint:
     """The file at ``path``, if it is new or was started for the question in ``settings``."""
 
-    def __init__(self, path: str | os.PathLike[str], settings: dict[str, Any], seeded: bool):
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        settings: dict[str, Any],
+        seeded: bool,
+        patience: float = 0.0,
+    ):
         self.path = absolute(path)
         self._pending: pending.Pending | None = None
         self._timer: threading.Timer | None = None
         self._lock, self._next_commit = threading.RLock(), 0.0
-        self._database = Database(self.path, settings)
+        self._database = Database(self.path, settings, patience)
         #: Those that the file was started with.
         self.settings = self._database.settings
         try:
@@ -57,7 +43,9 @@ class Checkpoint:
                     pending.discard(self.path)
                 began_with, rows = pending.left_behind(self.path, self.settings["seed"])
             self._database.add(rows)
-            self._stored = self._database.query("SELECT count(*) FROM evaluations")[0][0]
+            self._stored = self._database.query(
+                "SELECT count(*) FROM evaluations WHERE kind != 'round'"
+            )[0][0]
             layouts = self._database.query("SELECT input FROM evaluations WHERE kind = 'layout'")
         except BaseException:
             self._database.close()
@@ -68,37 +56,40 @@ class Checkpoint:
         #: Whether the last run on this file died before it had finished one evaluation.
         self.stalled = began_with == self._stored
 
-    def recall(self, kind: str, start: int, x: FloatArray) -> Recalled:
-        """Look up the rows of ``x``, which have the positions from ``start`` on."""
-        found, met, values, faults = np.zeros(len(x), bool), np.zeros(len(x), bool), {}, {}
+    def _select(self, condition: str, *values: Any) -> list[Row]:
         with self._lock:
-            rows = self._database.query(
-                "SELECT position - ?1, input, output, fault FROM evaluations "
-                "WHERE kind = ?2 AND position BETWEEN ?1 AND ?3 ORDER BY fault IS NULL, rowid",
-                *(start, kind, start + len(x) - 1),
-            )
-        if rows:
-            with np.errstate(invalid="ignore"):  # a constant may be infinite
-                slack = TOLERANCE * np.nan_to_num(np.median(abs(x - np.median(x, axis=0)), axis=0))
-        latest = {}
-        for i, point, output, fault in rows:
-            met[i], stored = True, np.frombuffer(point, "<f8")
-            latest[i] = stored, fault
-            if (stored == x[i]).all() or np.isclose(stored, x[i], 1e-13, slack).all():
-                found[i], values[i], faults[i] = True, np.frombuffer(output, "<f8"), fault
-        others = {i: point for i, (point, _) in latest.items() if not found[i]}
-        faults, faulty = {i: f for i, f in faults.items() if f}, {i for i in others if latest[i][1]}
-        return Recalled(found, met & ~found, values, faults, others, faulty)
+            statement = f"SELECT * FROM evaluations WHERE {condition} ORDER BY position, rowid"
+            return list(map(Row._make, self._database.query(statement, *values)))
 
-    def run_length(self, start: int, most: int) -> int:
-        """How many positions in a row, from ``start`` on, hold an evaluation of the model."""
-        with self._lock:
-            rows = self._database.query(
-                "SELECT DISTINCT position FROM evaluations WHERE kind = 'model' AND position >= ? "
-                "ORDER BY position LIMIT ?",
-                *(start, most),
+    def rows(self, kind: str) -> list[Row]:
+        """All the committed rows of this kind, by position."""
+        return self._select("kind = ?", kind)
+
+    def recall(self, kind: str, start: int, size: int) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """The points and outputs at so many positions, by their distance from ``start``."""
+        rows = self._select("kind = ? AND position BETWEEN ? AND ?", kind, start, start + size - 1)
+        return {
+            row.position - start: (
+                np.frombuffer(row.input, "<f8"),
+                np.frombuffer(row.output, "<f8"),
             )
-        return sum(position == start + i for i, (position,) in enumerate(rows))
+            for row in rows
+        }
+
+    def result(self, key: bytes) -> bytes | None:
+        """The JSON of the result that was stored under this key."""
+        rows = self._select("kind = 'result' AND input = ?", key)
+        return zlib.decompress(rows[0].output) if rows else None
+
+    def store_result(self, key: bytes, text: bytes) -> None:
+        """Keep the JSON of a finished run's result."""
+        packed = zlib.compress(text, 1)
+        self.commit_row(Row("result", 0, key, packed, None, zlib.crc32(key + packed)))
+
+    def commit_row(self, row: Row) -> None:
+        """Put a row on the disk now, after all that wait."""
+        with self._lock, explained(self.path):
+            self._commit(row)
 
     def begin(self) -> pending.Pending:
         """Leave a sign that the model is running. Only the death of this process leaves it up."""
@@ -136,14 +127,15 @@ class Checkpoint:
         """On closing, remove the file if this run made it and it holds no output."""
         self._is_unwanted = self._database.is_new and self.layout is None
 
-    def _commit(self) -> None:
+    def _commit(self, *more: Row) -> None:
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
-        if self._pending is not None and self._pending.rows:
+        if rows := [*(self._pending.rows if self._pending else ()), *more]:
             started = time.monotonic()
-            self._database.add(self._pending.rows)
-            self._pending.clear()
+            self._database.add(rows)
+            if self._pending is not None:
+                self._pending.clear()
             now = time.monotonic()
             wait = min(max(GATHERING * (now - started), SHORTEST_WAIT), LONGEST_WAIT)
             self._next_commit = now + wait

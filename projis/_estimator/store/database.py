@@ -6,15 +6,17 @@ import shutil
 import sqlite3
 import tempfile
 import threading
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
-from projis._estimator.store.errors import damaged, explained, refusal
+from projis._estimator.store.errors import IN_USE, CheckpointError, damaged, explained, refusal
 
-#: The version that is written. Every earlier one is read, and stays as it is when rows are added.
-FORMAT_VERSION = 2
+#: The version that is written. An earlier file is read as it is, and gets this with its next row.
+FORMAT_VERSION = 3
+KINDS = ("model", "gradient", "layout", "round", "repeat", "result")
 APPLICATION_ID = int.from_bytes(b"PJIS")
 _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -25,13 +27,15 @@ _SCHEMA = (
 )
 #: One run at a time, and every commit on the disk. On macOS only "fullfsync" gets it that far.
 _PRAGMAS = ("locking_mode = EXCLUSIVE", "synchronous = FULL", "fullfsync = ON")
+#: The seconds between two attempts to open a file that is in use.
+RETRY = 0.05
 #: The databases that this process has open, and a lock for opening, closing and copying them.
 _OPEN: set["Database"] = set()
 _OPENING = threading.RLock()
 
 
 class Row(NamedTuple):
-    """One evaluation, as it is stored."""
+    """One evaluation, round or result, as it is stored."""
 
     kind: str
     position: int
@@ -44,11 +48,11 @@ class Row(NamedTuple):
     def sound(self) -> bool:
         """Whether the row is as it was written."""
         return (
-            self.kind in ("model", "gradient", "layout")
+            self.kind in KINDS
             and isinstance(self.position, int)
             and isinstance(self.fault, str | None)
             and type(self.input) is type(self.output) is bytes
-            and zlib.crc32(self.input + self.output) == self.checksum
+            and zlib.crc32(self.output, zlib.crc32(self.input)) == self.checksum
         )
 
 
@@ -58,13 +62,24 @@ def absolute(path: str | os.PathLike[str]) -> str:
 
 
 class Database:
-    """An open, checked file, locked against other runs. A new one gets these ``settings``."""
+    """An open, checked file, locked against other runs. A new one gets these ``settings``.
 
-    def __init__(self, path: str, settings: dict[str, Any]) -> None:
+    While another run has it open, this one waits for up to ``patience`` seconds.
+    """
+
+    def __init__(self, path: str, settings: dict[str, Any], patience: float = 0.0) -> None:
         self.path, self._busy, self._owner = path, threading.RLock(), os.getpid()
-        with _OPENING:
-            self._open(settings)
-            _OPEN.add(self)
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                with _OPENING:
+                    self._open(settings)
+                    _OPEN.add(self)
+                return
+            except CheckpointError as error:
+                if IN_USE not in str(error) or time.monotonic() >= deadline:
+                    raise
+            time.sleep(RETRY * (1 + os.getpid() % 7 / 7))  # not in step with the other process
 
     def _open(self, settings: dict[str, Any]) -> None:
         with explained(path := self.path):
@@ -77,7 +92,7 @@ class Database:
             with self._transaction():
                 self.is_new = not os.path.getsize(path)
                 if self.is_new:
-                    self._create(json.dumps(settings), settings.get("version", 1))
+                    self._create(json.dumps(settings))
                 self.settings = self._checked()
         except BaseException:
             self.close()
@@ -89,8 +104,8 @@ class Database:
             self._db.execute("BEGIN EXCLUSIVE")
             yield
 
-    def _create(self, settings: str, version: int) -> None:
-        self._db.execute(f"PRAGMA user_version = {version:d}")
+    def _create(self, settings: str) -> None:
+        self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION:d}")
         for statement in _SCHEMA:
             self._db.execute(statement)
         self._db.execute("INSERT INTO run VALUES (?, ?)", (settings, zlib.crc32(settings.encode())))
@@ -119,8 +134,12 @@ class Database:
             return self._db.execute(statement, values).fetchall()
 
     def add(self, rows: Iterable[Row]) -> None:
-        """Add evaluations, in one flushed transaction. Nothing is ever changed or removed."""
+        """Add rows, in one flushed transaction. None is ever changed or removed."""
+        if not (rows := list(rows)):
+            return
         with self._transaction():
+            if self._db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION:d}")
             self._db.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def close(self) -> None:

@@ -25,7 +25,12 @@ def evaluations(
         with copy_of(path) as copy:
             try:
                 with closing(Database(copy, {})) as database:
-                    settings, rows = database.settings, database.query("SELECT * FROM evaluations")
+                    settings, rows = (
+                        database.settings,
+                        database.query(
+                            "SELECT * FROM evaluations WHERE kind IN ('model', 'layout')"
+                        ),
+                    )
             except CheckpointError as error:
                 raise CheckpointError(str(error).replace(copy, path)) from None
         waiting = pending.left_behind(path, settings["seed"])[1]

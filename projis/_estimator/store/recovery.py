@@ -72,7 +72,7 @@ def recover(path: str | os.PathLike[str], new_path: str | os.PathLike[str]) -> i
         rows |= dict.fromkeys(pending.left_behind(path, settings["seed"])[1])
     with closing(Database(new_path, settings)) as database:
         database.add(rows)
-    return len(rows)
+    return sum(row.kind in ("model", "repeat") for row in rows)
 
 
 def _settings(record: list[Any]) -> Any:

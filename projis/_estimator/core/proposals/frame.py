@@ -7,10 +7,6 @@ from scipy import special
 
 from projis._checks import FloatArray
 from projis._estimator.inputs.marginals import FAR
-from projis.projection import ell
-
-#: The most directions that are taken from a sample, and the least gain ℓ for which one is.
-MOST_DIRECTIONS, LEAST_GAIN = 12, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +60,3 @@ class Frame:
             along[:] = 0
         x += np.dot(z - along, self.directions.T)
         return x
-
-
-def informative(x: FloatArray, span: FloatArray | None = None) -> Frame:
-    """The mean of ``x``, and then the axes of its variance in the order of their gains.
-
-    All lie in ``span``. If that is small all are kept, since a mixture sees structure that
-    variances do not show.
-    """
-    span = np.eye(x.shape[1]) if span is None else span
-    z = x @ span
-    basis = np.linalg.qr(np.column_stack([z.mean(axis=0), np.eye(z.shape[1])]))[0]
-    across = z @ basis[:, 1:]
-    variances, axes = np.linalg.eigh(across.T @ across / len(x))
-    gains = ell(np.maximum(variances, 1e-6))
-    best = np.argsort(-gains)
-    if len(best) >= MOST_DIRECTIONS:
-        best = best[: min(int((gains > LEAST_GAIN).sum()), MOST_DIRECTIONS - 1)]
-    return Frame(span @ np.column_stack([basis[:, 0], basis[:, 1:] @ axes[:, best]]))

@@ -1,4 +1,7 @@
-"""A Gaussian mixture on a few coordinates, and the standard normal on all the others."""
+"""A Gaussian mixture on a few coordinates, and the standard normal on all the others.
+
+This is the projected density of the book's second part, with a mixture in place of one Gaussian.
+"""
 
 from dataclasses import dataclass
 
@@ -8,28 +11,63 @@ from scipy import special
 from projis._checks import FloatArray
 from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.proposals.frame import Frame
-from projis.densities import Mixture, standard_logpdf
+from projis.densities._fitting import fit_mixture
+from projis.densities._mixture import Mixture
+
+#: The most components of a fit.
+COMPONENTS = 12
+#: Each gets a wider copy with this share, which adds this much variance, but at most multiplies
+#: it by the third number. The copy also reaches further outwards.
+WIDE, WIDENING, MOST_WIDENING = 0.2, 0.6, 3
+#: The share of the component that spans all the others.
+SPANNING = 0.15
+#: The shares are raised to this power, so that small regions get more than their due.
+TEMPERING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Projected(Proposal):
-    """``mixture`` on the coordinates of the frame ``subspace``."""
+    """``mixture`` on the coordinates of the ``frame``."""
 
-    subspace: Frame
+    frame: Frame
     mixture: Mixture
 
-    @property
-    def frame(self) -> Frame:
-        return self.subspace
+    @classmethod
+    def fit(
+        cls, frame: Frame, x: FloatArray, weights: FloatArray, rng: np.random.Generator
+    ) -> "Projected":
+        """One step of cross-entropy: the likeliest mixture for weighted points, and then wider."""
+        core = fit_mixture(frame.reduce(x), weights, np.eye(frame.size), COMPONENTS, rng)
+        outwards = core.means / np.sqrt(np.square(core.means).sum(axis=1, keepdims=True) + 1)
+        variances, axes = np.linalg.eigh(core.covs)
+        wider = np.minimum(MOST_WIDENING * variances, variances + WIDENING)
+        widened = np.einsum("cij,cj,ckj->cik", axes, wider, axes)
+        widened += WIDENING * np.einsum("ci,cj->cij", outwards, outwards)
+        shares = np.outer([1 - WIDE, WIDE], core.weights**TEMPERING).ravel()
+        # One more component spans them all, for the regions that lie between them.
+        centre = core.weights @ core.means
+        gaps = core.means - centre
+        whole = np.einsum("c,cij->ij", core.weights, widened) + (gaps.T * core.weights) @ gaps
+        shares = np.r_[shares / shares.sum(), SPANNING * (len(gaps) > 1) + 1e-6]
+        means, covs = np.r_[core.means, core.means, [centre]], np.r_[core.covs, widened, [whole]]
+        return cls(frame, Mixture(shares, means, covs))
 
-    def coordinates(self, uniforms: FloatArray) -> FloatArray:
-        """Draws of the mixture, one for each row of ``uniforms``."""
-        normals = special.ndtri(uniforms[:, 1 : self.evenness])
-        return self.mixture._place(uniforms[:, 0], normals)
+    def drawn_back(self, ways: FloatArray) -> "Projected":
+        """A mixture of the laws of s X + √(1 − s²) Z, which lead from f at s = 0 to that of X."""
+        mixture, identity = self.mixture, np.eye(self.frame.size)
+        means = np.concatenate([s * mixture.means for s in ways])
+        covs = np.concatenate([s**2 * mixture.covs + (1 - s**2) * identity for s in ways])
+        return Projected(self.frame, Mixture(np.tile(mixture.weights, len(ways)), means, covs))
+
+    @property
+    def evenness(self) -> int:
+        return self.frame.size + 1
 
     def place(self, uniforms: FloatArray, rng: np.random.Generator) -> FloatArray:
-        return self.frame.lift(self.coordinates(uniforms), rng)
+        normals = special.ndtri(uniforms[:, 1 : self.evenness])
+        return self.frame.lift(self.mixture._place(uniforms[:, 0], normals), rng)
 
     def log_ratio(self, x: FloatArray) -> FloatArray:
         coordinates = self.frame.reduce(x)
-        return standard_logpdf(coordinates) - self.mixture.logpdf(coordinates)
+        log_normal = -(np.square(coordinates) + np.log(2 * np.pi)).sum(axis=1) / 2
+        return log_normal - self.mixture.logpdf(coordinates)

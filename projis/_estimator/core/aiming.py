@@ -1,0 +1,199 @@
+"""Fitting a proposal to a surrogate. Its points cost no calls, so there can be thousands.
+
+Splitting has found where the surrogate allows failure. The surrogate's gradients there give the
+directions that matter, free of the noise that a sample's own moments have in many dimensions.
+Steps of cross-entropy then fit a mixture in those directions.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.core.means import MeanPredictor
+from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.proposals import tilted
+from projis._estimator.core.proposals.base import Blend, Proposal
+from projis._estimator.core.proposals.frame import Frame
+from projis._estimator.core.proposals.projected import Projected
+from projis._estimator.core.proposals.shifts import Shifts
+from projis._estimator.core.proposals.tilted import Tilted
+from projis._estimator.core.reaching import Reached
+from projis._estimator.core.splitting import stepped
+from projis.densities._fitting import allocate, thin
+from projis.projection import ell
+from projis.weights import Weights
+
+#: The points of the first steps of cross-entropy. Later ones have twice as many.
+PILOT = 2048
+#: Steps of cross-entropy go on, up to the first number, until this many points are effective.
+MOST_STEPS, EFFECTIVE = 4, 500
+#: While fewer points than this are effective, the weights are raised to this power, up to so often.
+LEAST_EFFECTIVE, TEMPERING, MOST_TEMPERINGS = 80, 0.8, 10
+#: Gradients are taken at so many points. At most the second number of directions are kept, each
+#: with at least the third number as its share of the squared slopes.
+GRADIENTS, MOST_DIRECTIONS, LEAST_SLOPE = 128, 12, 2e-3
+#: A direction is kept if its ℓ exceeds this, and what sampling noise gives: the second number times
+#: the dimension over the effective size. Of no more than the third number, all are kept.
+LEAST_GAIN, NOISE_GAIN, ALL_DIRECTIONS = 0.02, 3.0, 6
+#: Design points are sought from so many points of the event, in so many steps of HL-RF.
+STARTS, SEARCH_STEPS = 64, 3
+#: No reliability index is larger than this. One matters within the second number of the least.
+FURTHEST, NEARBY = 40.0, 2.0
+#: A pilot has missed the event if its log-probability is lower than that of splitting by this.
+LOST = 20.0
+#: A sum is tilted if it has between these numbers of terms. Its slices cost n² operations.
+FEWEST_TILTED, MOST_TILTED = 7, 250
+#: The share of the way back to f, and the least share of every other part.
+WAY_SHARE = 0.04
+#: That way has components at these shares of the distance. The first is f, which bounds f / g.
+WAYS = np.array([0, 0.4, 0.7])
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """A ``proposal`` for the event of the ``predictor``, whose probability is about as given."""
+
+    predictor: Predictor
+    proposal: Proposal
+    projected: Projected
+    log_probability: float
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether that is the event itself, and no level on the way to it."""
+        return not self.predictor.lift
+
+
+def _units(vectors: FloatArray) -> FloatArray:
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+
+
+def _tempered(weights: Weights) -> FloatArray:
+    """Normalised, and flattened until enough points count for a fit."""
+    for _ in range(MOST_TEMPERINGS):
+        if weights.effective_size < LEAST_EFFECTIVE:
+            weights = Weights(TEMPERING * np.log(weights.normalised + 1e-300))
+    return weights.normalised + 1e-300
+
+
+def _frame(
+    predictor: Predictor, x: FloatArray, weights: FloatArray, rng: np.random.Generator
+) -> Frame:
+    """The main direction of the gradients, and others along which the points differ from f.
+
+    They are ranked by ℓ, as in the book's second part. The distance from their span comes last.
+    """
+    if (n := x.shape[1]) <= ALL_DIRECTIONS:
+        return Frame(np.eye(n))
+    some = x[thin(weights, GRADIENTS, rng)[0]]
+    slopes = _units(np.nan_to_num(predictor.tangents(some, predictor(some).column)[1]))
+    sizes, directions = np.linalg.svd(slopes, full_matrices=False)[1:]
+    span = directions[1 : min((sizes**2 > LEAST_SLOPE * len(some)).sum(), 2 * MOST_DIRECTIONS)].T
+    z, shares = x @ span, weights / weights.sum()
+    squares, turn = np.linalg.eigh((z.T * shares) @ z)
+    gains = ell(np.maximum(squares, 1e-9))
+    least = max(LEAST_GAIN, NOISE_GAIN * len(squares) * (shares @ shares))
+    count = len(gains) if len(gains) < ALL_DIRECTIONS else (gains > least).sum()
+    kept = np.argsort(-gains)[: min(count, MOST_DIRECTIONS - 1)]
+    return Frame(np.c_[directions[0], span @ turn[:, kept]], radial=len(kept) + 1 < n)
+
+
+def _searched(
+    predictor: Predictor, x: FloatArray, columns: Indices
+) -> tuple[FloatArray, FloatArray]:
+    """The directions and reliability indices of these outputs, by Hasofer and Lind's iteration."""
+    for _ in range(SEARCH_STEPS):
+        margins, slopes = predictor.tangents(x, columns)
+        lengths = np.linalg.norm(slopes, axis=1) + 1e-30
+        directions = np.where(slopes.any(axis=1, keepdims=True), _units(slopes), x.shape[1] ** -0.5)
+        indices = np.einsum("pi,pi->p", directions, x) - margins / lengths
+        x = (indices := np.clip(indices, 0, FURTHEST))[:, None] * directions
+    # A search that has not settled must not claim a nearer point than it has shown.
+    misses = abs(predictor.tangents(x, columns)[0]) / lengths
+    return directions, np.minimum(indices + misses, FURTHEST)
+
+
+def _design_points(predictor: Predictor, starts: FloatArray) -> Shifts:
+    """Those nearest to the ``starts``; and every output's, on either side of the origin."""
+    outputs = np.arange(predictor.starts[-1])
+    x = np.vstack([np.zeros((len(outputs), starts.shape[1])), starts])
+    directions, indices = _searched(predictor, x, np.r_[outputs, predictor(starts).column])
+    near = outputs[indices[outputs] < indices.min() + NEARBY]
+    others, their_indices = _searched(predictor, -indices[near, None] * directions[near], near)
+    is_new = np.einsum("pi,pi->p", others, directions[near]) < 0
+    return Shifts.towards(np.r_[directions, others[is_new]], np.r_[indices, their_indices[is_new]])
+
+
+def _bending_axes(predictor: Predictor, x: FloatArray) -> FloatArray:
+    """The eigenvectors of the margin's mean Hessian, from its gradients at these points."""
+    slopes, x = predictor.tangents(x, predictor(x).column)[1], x - x.mean(axis=0)
+    hessian = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ np.nan_to_num(slopes))
+    return np.linalg.eigh(hessian + hessian.T)[1]
+
+
+def _slices(
+    predictor: Predictor, x: FloatArray, rng: np.random.Generator
+) -> list[tuple[FloatArray, FloatArray]]:
+    """Axes and the margin along them: the inputs' own, and those in which the margin bends."""
+    if not FEWEST_TILTED <= (n := x.shape[1]) <= MOST_TILTED:
+        return []
+    near = stepped(x[rng.integers(len(x), size=2 * n + GRADIENTS)], 1 / 2, rng)
+    return [
+        (axes, tilted.slices(predictor.margin, axes))
+        for axes in (np.eye(n), _bending_axes(predictor, near))
+    ]
+
+
+def _along_inputs(slices: list[tuple[FloatArray, FloatArray]], n: int) -> FloatArray:
+    """The points at which one input alone makes the event."""
+    points = [np.empty((0, n))]
+    for axes, margins in slices[:1]:
+        for side in tilted.KNOTS > 0, tilted.KNOTS < 0:
+            distances = np.where(side & (margins > 0), abs(tilted.KNOTS), np.inf).min(axis=1)
+            rows = np.isfinite(distances)
+            points.append(np.sign(tilted.KNOTS[side][0]) * distances[rows, None] * axes[rows])
+    return np.vstack(points)
+
+
+def aim(reached: Reached, rng: np.random.Generator) -> Aim:
+    """A proposal for the event that has been reached."""
+    predictor, x = reached.predictor, reached.x
+    weights = _tempered(Weights(reached.log_weights + predictor(x).log_size))
+    slices = _slices(predictor, x, rng)
+    starts = np.vstack([x[rng.permutation(len(x))[:STARTS]], _along_inputs(slices, x.shape[1])])
+    shifts = _design_points(predictor, starts)
+
+    def fitted(x: FloatArray, weights: FloatArray) -> tuple[Projected, tuple[Proposal, ...]]:
+        """One step of cross-entropy for each part."""
+        projected = Projected.fit(_frame(predictor, x, weights, rng), x, weights, rng)
+        tilts = (Tilted.fit(*pair, x, weights) for pair in slices)
+        return projected, (projected.drawn_back(WAYS), projected, shifts, *tilts)
+
+    projected, parts = fitted(x, weights)
+    shares = np.r_[WAY_SHARE, np.full(len(parts) - 1, (1 - WAY_SHARE) / (len(parts) - 1))]
+    pilots: list[tuple[FloatArray, FloatArray]] = []
+    for step in range(MOST_STEPS):
+        proposal = Blend(parts, shares)
+        x = proposal.block(PILOT << step // 2, rng)
+        prediction, log_ratios = predictor(x), proposal.log_ratio(x)
+        target = Weights(log_ratios + prediction.log_size)
+        shifts = shifts.refitted(x, target.normalised)
+        # The shares are set before the parts see these points, lest they reward overfitting.
+        log_squares = log_ratios + 2 * prediction.log_size
+        log_densities = -np.array([part.log_ratio(x) for part in parts])
+        shares = allocate(
+            log_densities, log_squares - log_squares.max(), np.full(len(parts), WAY_SHARE)
+        )
+        # Each pilot counts by its effective size.
+        pilots.append((x, np.log(target.effective_size * target.normalised + 1e-300)))
+        x, log_weights = map(np.concatenate, zip(*pilots, strict=True))
+        projected, parts = fitted(x, _tempered(Weights(log_weights)))
+        if target.effective_size > EFFECTIVE:
+            break
+    log_probability = (
+        target.log_mean if isinstance(predictor, MeanPredictor) else Weights(log_squares).log_mean
+    )
+    # If the pilot has missed the event, splitting's rough value is the better unit.
+    log_probability = max(log_probability, reached.log_probability - LOST)
+    return Aim(predictor, Blend(parts, shares), projected, log_probability)

@@ -1,0 +1,245 @@
+"""The answer from a table: the best of the estimates that it allows, and what speaks against it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from projis._checks import Mask
+from projis._estimator.blocks import MOST_ERROR, WIDEST, Average
+from projis._estimator.core import estimate
+from projis._estimator.core.aiming import Aim
+from projis._estimator.core.estimate import Value
+from projis._estimator.core.learning import Learned
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.plan import Plan
+from projis._estimator.core.sampling import Block
+from projis._estimator.core.subsets import Chains
+from projis._estimator.core.table import Entry, Kind, Table
+from projis._estimator.core.target import Event
+
+#: A plain Monte Carlo estimate needs this many failures.
+LEAST_HITS = 10
+#: An interval with fewer degrees of freedom than this rests on one or two points.
+LEAST_FREEDOM = 4
+#: A hidden mode matters from this share of the probability on.
+NOTABLE = 0.003
+RETURN_ALL = (
+    'If the output is the least of several margins, return them all, and pass system="any".'
+)
+UNEXPLAINED = (
+    f"A call failed in a way that nothing foretold, as a second failure mode does. {RETURN_ALL}"
+)
+HIDDEN_MODE = (
+    f"The output hides a second failure mode, and too few calls were left for it. {RETURN_ALL}"
+)
+UNTESTED = "No call has both tested the surrogate and reached the event."
+SAFE_FAULTS = "Calls went wrong at points where the surrogate predicts failure, and count as safe."
+
+
+def _notable_modes(aim: Aim, rng: np.random.Generator) -> int:
+    """The number of the last hidden mode that holds a notable share of the probability, or 0."""
+    if len(aim.predictor.fits) == 1:
+        return 0
+    x, weights, prediction = Block.draw(aim, rng)
+    modes = np.searchsorted(aim.predictor.starts, prediction.column, side="right") - 1
+    modes[aim.predictor.of_fit(x, 0)[1] > 0] = 0  # the model's own surrogate fails there too
+    shares = np.bincount(modes, weights * prediction.expected)
+    return int(np.flatnonzero(shares >= NOTABLE * shares.sum())[-1])
+
+
+def _counted(table: Table, limit_state: LimitState, modes: int) -> list[Entry]:
+    """The rounds of the average. One that knew nothing of a failure region would pull it down.
+
+    So they are those that knew so many hidden ``modes``, since the last that was clearly too low.
+    Those of a quantile must also have been aimed at its present level.
+    """
+    target, entries = limit_state.target, list[Entry]()
+    is_quantile = isinstance(target, Event) and bool(target.tail)
+    for entry in table.of_kind(Kind.IMPORTANCE)[::-1]:
+        notes = entry.batch.notes
+        if (
+            not notes["counted"]
+            or notes["modes"] < modes
+            or (is_quantile and notes["level"] != limit_state.level)
+        ):
+            continue
+        if entries and isinstance(target, Event):
+            own, later = (estimate.by_importance(part, limit_state) for part in ([entry], entries))
+            if estimate.excess(later, own) > estimate.CLEARLY:
+                break
+        entries.insert(0, entry)
+    return entries
+
+
+def _binomial(inside: Mask) -> Average:
+    """Plain points give an exact interval, even with no failure at all."""
+    hits, size = int(inside.sum()), len(inside)
+    if not size:
+        return Average(0.0, 0.0, np.inf, 0.0, 1.0, ("No surrogate predicts these evaluations.",))
+    share, ends = hits / size, stats.binomtest(hits, size).proportion_ci()
+    seen = f"seen in only {hits} of" if hits else "never seen in"
+    doubt = (
+        f"The event was {seen} {size:,} plain points, so its probability is below {ends.high:.2g}."
+    )
+    stderr = np.sqrt(share * (1 - share) / size)
+    return Average(0.0, share, stderr, ends.low, ends.high, (doubt,) * (hits < LEAST_HITS))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The ``value`` is that of the limit state's integrand, before its offset is added."""
+
+    table: Table
+    limit_state: LimitState
+    value: Value
+    doubts: tuple[str, ...] = ()
+    #: What the value rests on: rounds and a surrogate, or Markov chains and Monte Carlo points.
+    counted: tuple[Entry, ...] = ()
+    aim: Aim | None = None
+    chains: tuple[Chains, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        limit_state: LimitState,
+        learned: Learned | None,
+        aim: Aim | None,
+        plan: Plan,
+        rng: np.random.Generator,
+    ) -> "Answer":
+        """The estimate with the least relative error, among those that nothing speaks against."""
+        if states := table.of_kind(Kind.STATES):
+            return cls._of_states(table, limit_state, states[0])
+        answers = [cls._of_chains(table, limit_state)]
+        if aim and not aim.has_arrived:
+            aim = None
+        if answer := cls._of_rounds(table, limit_state, aim, plan, rng):
+            if learned and learned.surprise is not None:
+                answer = replace(answer, doubts=(UNEXPLAINED, *answer.doubts))
+            answers = (
+                [answer] if plan.method != "auto" and not answer.doubts else [answer, *answers]
+            )
+        return min(answers, key=lambda a: (bool(a.doubts), a.value.relative_error))
+
+    @classmethod
+    def _of_states(cls, table: Table, limit_state: LimitState, states: Entry) -> "Answer":
+        outputs, log_weights = states.outputs, states.batch.log_weights
+        limit_state = limit_state.aimed(limit_state.scores(outputs), log_weights)
+        value = estimate.by_states(log_weights, limit_state.integrand(outputs))
+        return cls(table, limit_state, value, counted=(states,))
+
+    @classmethod
+    def _of_chains(cls, table: Table, limit_state: LimitState) -> "Answer":
+        chains = Chains.of(table, limit_state)
+        first = chains[0]
+        if len(first.rows):
+            log_weights = np.full(len(first.rows), first.log_probability - np.log(len(first.rows)))
+            limit_state = limit_state.aimed(first.scores[first.rows], log_weights)
+        # The last simulation counts once it has come as far as the first.
+        chains = [c for c in chains if len(c.levels) >= len(first.levels) - (c is not chains[-1])]
+        value = estimate.by_chains(chains, limit_state.integrand(table.outputs))
+        answer = cls(table, limit_state, value, chains=tuple(chains))
+        if answer._is_binomial:
+            doubts = answer._own_average.doubts * (not limit_state.target.offset)
+        else:
+            doubts = _weaknesses(value, 2 * MOST_ERROR)
+        return replace(answer, doubts=doubts)
+
+    @classmethod
+    def _of_rounds(
+        cls,
+        table: Table,
+        limit_state: LimitState,
+        aim: Aim | None,
+        plan: Plan,
+        rng: np.random.Generator,
+    ) -> "Answer | None":
+        """The average of the rounds, weighed against the last surrogate's own probability."""
+        target = limit_state.target
+        is_quantile = isinstance(target, Event) and bool(target.tail)
+        modes, inside = _notable_modes(aim, rng) if aim else 0, limit_state.inside(table.outputs)
+        if not (counted := _counted(table, limit_state, modes)) and is_quantile and aim:
+            limit_state = limit_state.at(aim.predictor.level)
+        value = (
+            estimate.by_importance(counted, limit_state, plan.method == "sampling")
+            if counted
+            else None
+        )
+        doubts: tuple[str, ...] = ()
+        if aim and isinstance(target, Event) and not (value and plan.method == "sampling"):
+            aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
+            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim)
+            if not (value and doubts):
+                word = estimate.by_surrogate(
+                    aim, value.relative_error if value else np.inf, plan.rtol, rng
+                )
+                value = estimate.weighed(word, value) if value else word
+            doubts *= bool(value and value.method == "surrogate")
+        if value is None:
+            return None
+        if isinstance(target, Event) and not inside.any():
+            doubts = ("The event was never seen.",)
+        doubts = doubts or _weaknesses(value, MOST_ERROR)
+        return cls(table, limit_state, value, doubts, tuple(counted), aim)
+
+    @property
+    def plain(self) -> "Answer":
+        """The answer without any surrogate."""
+        return self._of_chains(self.table, self.limit_state)
+
+    @property
+    def _is_binomial(self) -> bool:
+        is_plain = self.value.method == "plain Monte Carlo" or not self.value.mean
+        return bool(self.chains) and is_plain and isinstance(self.limit_state.target, Event)
+
+    @property
+    def _own_average(self) -> Average:
+        value = self.value
+        if self._is_binomial:
+            return _binomial(
+                self.limit_state.inside(self.table.outputs[self.table.rows(Kind.MONTE_CARLO)])
+            )
+        factor = stats.t.ppf(0.975, value.freedom)
+        if isinstance(self.limit_state.target, Event) and value.mean > 0:
+            ends = value.mean * np.exp(
+                np.array([-1, 1]) * min(factor * value.relative_error, WIDEST)
+            )
+        else:
+            ends = value.mean + np.array([-1, 1]) * factor * value.stderr
+        return Average(value.log_unit, value.mean, value.stderr, *ends)
+
+    @property
+    def average(self) -> Average:
+        """The answer to the question as it was asked, with its 95% interval."""
+        average, target = replace(self._own_average, doubts=self.doubts), self.limit_state.target
+        if isinstance(target, Event):
+            return average.as_probability(is_opposite=bool(target.offset))
+        return average.plus(target.offset) if target.offset else average
+
+    def is_within(self, rtol: float) -> bool:
+        """Whether it is reliable, and has this relative error. A surrogate must have explored."""
+        average, has_explored = self.average, self.table.count(Kind.EXPLORATION)
+        is_ready = has_explored or not (self.aim and isinstance(self.limit_state.target, Event))
+        return bool(is_ready and not self.doubts and average.stderr <= rtol * abs(average.mean))
+
+
+def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
+    if not (value.mean or value.size):
+        return ("Every output of the sample was the same.",)
+    if not (error := value.relative_error) <= most_error:
+        return (f"The relative error of {min(error, 9.99):.0%} is too large for an interval.",)
+    if value.freedom < LEAST_FREEDOM and error > most_error / LEAST_FREEDOM:
+        return ("The estimate rests on a few points of large weight.",)
+    return ()
+
+
+def _against_the_surrogate(table: Table, inside: Mask, aim: Aim) -> tuple[str, ...]:
+    """Why the surrogate's own probability is not to be trusted."""
+    if not inside[table.rows(Kind.LEARNING, Kind.IMPORTANCE, Kind.KNOWN, Kind.CHAIN)].any():
+        return (UNTESTED,)
+    is_safe_fault = np.isnan(table.outputs[:, 0]) & ~inside & ~table.rows(Kind.EXPLORATION)
+    if is_safe_fault.any() and aim.predictor(table.x[is_safe_fault]).margin.max() > 0:
+        return (SAFE_FAULTS,)
+    return ()

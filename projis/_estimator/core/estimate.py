@@ -1,0 +1,156 @@
+"""The value, its interval and its diagnostics: p = E[π] + E[1(failure) − π]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from projis._checks import FloatArray
+from projis._estimator.core.aiming import Aim
+from projis._estimator.core.boundary import Boundary
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.sampling import FREE_SHARE, Block
+from projis._estimator.core.subsets import Chains
+from projis._estimator.core.table import Entry
+from projis._estimator.core.target import Event
+
+#: The surrogate's integral takes between these many blocks, and need not be finer than this.
+LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 1.5e-3
+#: A standard error is itself uncertain, like one with so many degrees of freedom.
+SURROGATE_FREEDOM = 8
+#: The whole correction is taken from this share on, or if it leaves less than this relative error.
+WHOLE, PRECISE = 0.8, 0.004
+#: Two estimates clearly differ at this many standard errors.
+CLEARLY = 4.0
+#: The relative error of a sum that is exact but for rounding.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Value:
+    """An estimate and its standard error, in units of exp(``log_unit``)."""
+
+    method: str
+    log_unit: float
+    mean: float
+    stderr: float
+    freedom: float
+    #: The mean size of the integrand, if that is known. It exceeds the mean where signs differ.
+    size: float = 0.0
+
+    @property
+    def relative_error(self) -> float:
+        """The standard error over the estimate; or where signs differ, over the mean size."""
+        size = max(abs(self.mean), self.size)
+        return self.stderr / size if size else np.inf
+
+
+def _freedom(variance: float, squares: float) -> float:
+    """Satterthwaite's degrees of freedom for a sum of variances.
+
+    ``squares`` is the sum of their squares, each over its own degrees of freedom.
+    """
+    return max(float(variance**2 / (squares + 1e-300)), 2.0)
+
+
+def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool = False) -> Value:
+    """An average of the rounds' own estimates, each of which is unbiased.
+
+    They are weighted by the precision that was expected of them, or else ``by_calls``.
+    """
+    log_unit = entries[-1].batch.notes["log_unit"]
+    units = np.exp(np.clip([e.batch.notes["log_unit"] - log_unit for e in entries], -100, 100))
+    variances = [
+        e.batch.notes["expected_variance"] + e.batch.notes["integral_variance"] for e in entries
+    ]
+    precisions = 1 / (np.maximum(units, 1) ** 2 * variances + 1e-300)
+    shares = np.array([len(e.batch) for e in entries]) if by_calls else precisions
+    mean = size = expected = free = free_squares = 0.0
+    terms = []
+    for entry, factor in zip(entries, units * shares / shares.sum(), strict=True):
+        batch, notes = entry.batch, entry.batch.notes
+        values = limit_state.integrand(entry.outputs)
+        weights = factor * np.exp(batch.log_weights - notes["log_unit"])
+        terms.append(weights * (values - batch.expected))
+        size += weights @ abs(values)
+        mean += factor * notes["integral"] + terms[-1].sum()
+        expected += factor**2 * notes["expected_variance"]
+        free += (variance := factor**2 * notes["integral_variance"])
+        free_squares += variance**2 / max(notes["blocks"] - 1, 1)
+    squares = np.concatenate(terms) ** 2
+    # A sample in which the surrogate was seldom wrong does not show that it seldom is.
+    variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
+    freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)
+    size *= not isinstance(limit_state.target, Event)
+    return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom, size)
+
+
+def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Generator) -> Value:
+    """E[π] alone. It is not refined if the ``rival`` error is far less."""
+    blocks = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)]
+    integrals, (x, weights, prediction) = [block.integral for block in blocks], Block.joined(blocks)
+    doubt = Boundary.of(aim.predictor, x, weights / len(x), prediction, rng).error
+    wanted = (
+        max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
+        if max(doubt, 2 * FINEST) < rival
+        else np.inf
+    )
+    while len(integrals) < MOST_BLOCKS and stats.sem(integrals) ** 2 > wanted:
+        integrals += [Block.draw(aim, rng).integral for _ in range(LEAST_BLOCKS)]
+    stderr, mean = float(np.hypot(doubt, stats.sem(integrals))), float(np.mean(integrals))
+    return Value("surrogate", aim.log_probability, mean, stderr, SURROGATE_FREEDOM)
+
+
+def excess(first: Value, second: Value) -> float:
+    """By how many standard errors the first is larger."""
+    unit = np.exp(np.clip(second.log_unit - first.log_unit, -300, 300))
+    return float(
+        (first.mean - unit * second.mean) / (np.hypot(first.stderr, unit * second.stderr) + 1e-300)
+    )
+
+
+def is_contradicted(entry: Entry, limit_state: LimitState) -> bool:
+    """Whether a round's calls clearly corrected its surrogate, as faults that count as safe do."""
+    value = by_importance([entry], limit_state)
+    return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + PRECISE)
+
+
+def weighed(surrogate: Value, sampled: Value) -> Value:
+    """The two by their variances. If they differ by more than that, the surrogate erred."""
+    unit = np.exp(np.clip(surrogate.log_unit - sampled.log_unit, -300, 300))
+    correction, variance = sampled.mean - unit * surrogate.mean, sampled.stderr**2
+    prior = max((unit * surrogate.stderr) ** 2, correction**2 / 2 - variance)
+    share = prior / (prior + variance)
+    if share > WHOLE or sampled.relative_error < PRECISE:
+        return sampled
+    # Both rest on the same calls, so their average is no surer than the better of them.
+    mean, stderr = sampled.mean - (1 - share) * correction, float(np.sqrt(min(prior, variance)))
+    return Value("surrogate", sampled.log_unit, mean, stderr, SURROGATE_FREEDOM)
+
+
+def by_chains(simulations: list[Chains], integrand: FloatArray) -> Value:
+    """Subset simulation, or with no level plain Monte Carlo. The ``integrand`` is by row."""
+    first, calls = simulations[0], sum(chains.calls for chains in simulations)
+    if not calls:
+        return Value("plain Monte Carlo", 0.0, 0.0, np.inf, 1)
+    # Points that descend from different Monte Carlo points are nearly independent. The scatter of
+    # the families' totals measures the error, with all the correlation along and between levels.
+    totals = np.zeros(len(integrand))
+    for chains in simulations:
+        weight = np.exp(chains.log_probability - first.log_probability) * chains.calls / calls
+        terms = integrand[chains.rows] * weight / len(chains.rows)
+        totals += np.bincount(chains.ancestors, terms, len(totals))
+    mean, size = float(totals.sum()), float(abs(totals).sum())
+    if not first.levels:
+        totals = totals[first.rows] - mean / calls
+    method = "subset simulation" if first.levels else "plain Monte Carlo"
+    squares = np.square(totals / (size or 1))
+    freedom = _freedom(squares.sum(), np.square(squares).sum() / 2)
+    return Value(method, first.log_probability, mean, size * np.sqrt(squares.sum()), freedom, size)
+
+
+def by_states(log_weights: FloatArray, integrand: FloatArray) -> Value:
+    """The exact sum over all the states of discrete inputs."""
+    log_unit = float(log_weights[integrand != 0].max(initial=log_weights.min()))
+    mean = float(np.exp(np.minimum(log_weights - log_unit, 0)) @ integrand)
+    return Value("enumeration", log_unit, mean, ROUNDING * abs(mean), np.inf)

@@ -1,0 +1,127 @@
+"""The one search for failure modes that the surrogate does not foresee.
+
+If an output is the least of margins in different units, the margin of smallest scale hides the
+others until they fail. A surrogate of it is then sure and wrong. So some calls go far out in all
+directions, whatever it says. Where one fails against the prediction, its neighbours show which way
+that mode faces, and the mode gets a surrogate of its own, like one more output of a system.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+from projis._checks import FloatArray, Indices, Mask
+from projis._estimator.blocks import sobol
+from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.table import Batch, Kind
+
+#: The exploration sample has this many times the root of the budget as its size, but takes at most
+#: one part in the second number.
+SIZE, PARTS = 2.4, 6
+#: It is due at this share of the budget, within these numbers of calls.
+DUE, EARLIEST, LATEST = 0.2, 36, 1500
+#: No input goes further than this beyond the reliability index, which is taken within these limits.
+BEYOND, INDICES = 1.5, (3.0, 8.0)
+#: An input is that reach times tanh of this times a normal, so that most lie near the reach.
+WIDTH = 1.5
+#: The points are quasi-random in at most so many inputs. In more, that gains nothing.
+EVEN_INPUTS = 200
+#: The neighbours of a point lie about this far from it along each input.
+NEARBY = 0.03
+#: Further ones lie at these shares of its distance from the origin.
+WAYS = (0.9, 0.78, 0.65)
+#: A failure is a surprise if it was predicted to be safe by this many standard deviations, or if it
+#: lies the second number of times further from the level than predicted.
+SURPRISING, DEEPER = 4.0, 5.0
+#: Far out, errors of this many times the largest at a safe point are no surprise.
+SLACK = 2.0
+#: An error is gross from this many standard deviations of the output on.
+GROSS = 0.5
+#: The most hidden modes that get a surrogate.
+MOST_MODES = 3
+
+
+def size_for(budget: int) -> int:
+    """The calls that a run with this budget explores with."""
+    return 2 * round(min(SIZE * np.sqrt(budget), budget / PARTS) / 2)
+
+
+def due_after(budget: int) -> float:
+    """The calls after which it explores: once it knows roughly how far out the event lies."""
+    return float(np.clip(DUE * budget, min(EARLIEST, budget / 2), LATEST))
+
+
+def far_out(normals: FloatArray, reach: float) -> FloatArray:
+    """These standard normals, pushed out towards plus or minus the ``reach``."""
+    return reach * np.tanh(WIDTH * normals)
+
+
+def exploration_batch(size: int, n: int, log_probability: float, rng: np.random.Generator) -> Batch:
+    """Opposite pairs, which lie wide enough to hit any half-space that matters."""
+    index = np.clip(-special.ndtri_exp(min(log_probability, -1)), *INDICES)
+    even = special.ndtri(sobol(1 << max(size // 2, 1).bit_length(), min(n, EVEN_INPUTS), rng))
+    x = np.hstack([even, rng.standard_normal((len(even), n - even.shape[1]))])
+    x = np.stack([x, -x], axis=1).reshape(-1, n)[:size]
+    return Batch(Kind.EXPLORATION, far_out(x, index + BEYOND))
+
+
+def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Generator) -> Batch:
+    """Enough points round a surprise to fix a plane, and a few on the way to it from the origin.
+
+    A small move would not change a ``discrete`` input, so each is also tried at its median.
+    """
+    turn = np.linalg.qr(rng.standard_normal((len(point), len(point))))[0]
+    near = point + NEARBY * np.sqrt(len(point)) * turn
+    near[discrete, discrete] = 0
+    return Batch(Kind.NEIGHBOURS, np.vstack([near, np.outer(WAYS, point)]))
+
+
+def surprises(
+    predictor: Predictor, x: FloatArray, scores: FloatArray, failed: Mask, is_far: Mask
+) -> Indices:
+    """The points that ``failed`` although no surrogate allowed it, or far more deeply than any did.
+
+    Far out, a surrogate may be wrong by as much as it was at the far points that did not fail.
+    Surprises of the first kind come first, and then those nearest to the level and the origin.
+    """
+    if not failed.any():
+        return np.flatnonzero(failed)
+    level, safe = predictor.level, is_far & (scores < predictor.level) & np.isfinite(scores)
+    with np.errstate(invalid="ignore"):
+        errors = np.nan_to_num(
+            abs(scores[safe] - predictor.scores(x[safe], np.zeros(1))[0]), posinf=0
+        )
+    slack = SLACK * errors.max() * is_far[failed] if len(errors) else 0
+    x, scores = x[rows := np.flatnonzero(failed)], scores[failed]
+    middle, highest = predictor.scores(x, np.array([0, SURPRISING]))
+    is_unforeseen = (highest < level) & (scores > highest + slack)
+    is_deep = np.isfinite(scores) & (scores - level > DEEPER * abs(middle - level) + slack)
+    for i in range(1, len(predictor.fits)):  # a hidden mode's scores are ill known far out
+        is_deep &= predictor.of_fit(x, i)[1] < 0
+    order = np.lexsort(
+        (stats.rankdata(scores) + stats.rankdata(np.einsum("pi,pi->p", x, x)) / 2, ~is_unforeseen)
+    )
+    return rows[order[(is_unforeseen | is_deep)[order]]]
+
+
+def owners(predictor: Predictor, x: FloatArray, scores: FloatArray) -> Indices:
+    """For each point, the first surrogate that predicted its score, or else the nearest one.
+
+    A hidden mode can only raise the score, so the model's own keeps all that it overestimated.
+    """
+    misses = []
+    for i, fit in enumerate(predictor.fits):
+        means, sds = fit.surrogate.predict(x)
+        reach = SURPRISING * fit.inflation * sds
+        if not i:  # a safe point is left to the model's own surrogate unless that errs grossly
+            reach = reach + GROSS * np.outer(scores < predictor.level, predictor.units[0])
+        low, high = fit.scores(means - reach), fit.scores(means + reach)
+        margins = predictor.of_fit(x, i)[1]
+        is_explained = (scores <= high) & ((low <= scores) & (margins > -1) | (i == 0))
+        misses.append(
+            np.where(
+                is_explained,
+                -1,
+                np.where(scores > predictor.level, np.maximum(-margins, 0), abs(margins)),
+            )
+        )
+    return np.argmin(misses, axis=0)

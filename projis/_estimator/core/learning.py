@@ -1,0 +1,148 @@
+"""What has been learned from a table: a surrogate for the model, and one for each hidden mode."""
+
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+import numpy as np
+
+from projis._checks import FloatArray, Indices, Mask
+from projis._estimator.core import exploration
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.means import MeanPredictor
+from projis._estimator.core.plan import MOST_LEARNING, Plan
+from projis._estimator.core.predictor import Predictor, units_of
+from projis._estimator.core.selection import FAMILIES, Data, Selection
+from projis._estimator.core.surrogates.coordinates import Coordinates
+from projis._estimator.core.table import Kind, Table
+from projis._estimator.core.target import Mean
+
+#: One in so many of a round's points is held out to test the surrogates, but at least the second
+#: number, and at most the third.
+TEST_PARTS, LEAST_TESTS, MOST_TESTS = 4, 20, 400
+#: A score is in other units if it lies this many times further beyond the level than the Monte
+#: Carlo points lie short of it.
+OTHER_UNITS = 30
+#: The families for a hidden mode. They can learn from points that are only known to be safe.
+FOR_MODES = ("planes", "quadratic")
+#: A surrogate has little to learn from until so many outputs differ from the commonest.
+LEAST_VARIED = 30
+#: The owner of a point that teaches no surrogate.
+NOBODY = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """``selections`` begins with the model's own. ``owners`` says which each row teaches."""
+
+    coordinates: Coordinates
+    selections: tuple[Selection, ...]
+    limit_state: LimitState = field(default_factory=lambda: LimitState(Mean()))
+    owners: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    predictor: Predictor | None = None
+    #: The rows of the failures that no surrogate explains.
+    surprises: tuple[int, ...] = ()
+    #: Whether nearly all the outputs are alike, so that there is little to learn.
+    is_flat: bool = False
+
+    @classmethod
+    def nothing(cls, plan: Plan, coordinates: Coordinates) -> "Learned":
+        """Before the first round."""
+        names = ["process"] if plan.method == "surrogate" else list(FAMILIES)
+        names = ["ridge"] if "contest" in plan.without else names
+        names = [] if "surrogate" in plan.without else names
+        return cls(coordinates, (Selection({name: FAMILIES[name] for name in names}),))
+
+    @property
+    def surprise(self) -> int | None:
+        """The first of the surprises, if there is one."""
+        return next(iter(self.surprises), None)
+
+    @property
+    def has_room_for_a_mode(self) -> bool:
+        """Whether another hidden mode could get a surrogate."""
+        return len(self.selections) <= exploration.MOST_MODES
+
+    def _owners(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
+        """Far-out points and scores in other units would spoil a fit, so they teach none."""
+        owners, is_new = np.zeros(len(table), np.intp), np.arange(len(table)) >= len(self.owners)
+        if isinstance(limit_state.target, Mean):
+            return owners
+        plain, level = limit_state.scores(table.ordinary), limit_state.level
+        failed, plain = limit_state.inside(table.outputs), plain[np.isfinite(plain)]
+        if len(np.unique(plain)) > 1:  # or else they are all that there is to learn from
+            reach = OTHER_UNITS * np.median(abs(plain - level))
+            owners[
+                table.rows(Kind.EXPLORATION) | np.isfinite(scores) & (scores - level > reach)
+            ] = NOBODY
+        owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
+        owners[~is_new] = np.where(self.owners > 0, self.owners, owners[~is_new])
+        if self.predictor and len(self.predictor.fits) > 1:
+            rows = np.flatnonzero(np.isfinite(scores) | failed)
+            rows = rows[(is_new & ~table.rows(Kind.EXPLORATION, Kind.NEIGHBOURS))[rows]]
+            found = exploration.owners(self.predictor, table.x[rows], scores[rows])
+            owners[rows[found > 0]] = found[found > 0]
+        if (founding := is_new & table.rows(Kind.NEIGHBOURS)).any() and self.surprise is not None:
+            founding[self.surprise] = True
+            rows = np.flatnonzero(founding)
+            # A safe neighbour shows the hidden mode too, if it is twice as near to failing as foreseen.
+            assert self.predictor is not None
+            foreseen = self.predictor.scores(table.x[rows], np.zeros(1))[0]
+            is_own = failed[rows] | (scores[rows] - level > (foreseen - level) / 2) & (
+                foreseen < level
+            )
+            owners[rows[is_own]] = len(self.selections)
+        return owners
+
+    def _held_out(self, table: Table, is_usable: Mask, rng: np.random.Generator) -> Mask:
+        """Some of the new rows, which test the surrogates before they teach them."""
+        is_new = np.arange(len(table)) >= len(self.owners)
+        new = np.flatnonzero(is_new & is_usable & ~table.rows(Kind.NEIGHBOURS))
+        count = min(max(len(new) // TEST_PARTS, LEAST_TESTS), MOST_TESTS, len(table) // TEST_PARTS)
+        return np.isin(np.arange(len(table)), rng.permutation(new)[:count])
+
+    def after(self, table: Table, limit_state: LimitState, rng: np.random.Generator) -> "Learned":
+        """What is known once the last round of the ``table`` has been taken in."""
+        outputs, selections = table.outputs, list(self.selections)
+        if self.is_flat:  # the tests so far had nothing to tell the families apart by
+            selections[0] = Selection(selections[0].families)
+        scores, failed = limit_state.scores(outputs), limit_state.inside(outputs)
+        owners, boundary = self._owners(table, limit_state, scores), limit_state.boundary(scores)
+        if owners.max() == len(selections):
+            selections.append(Selection({name: FAMILIES[name] for name in FOR_MODES}))
+        # A fault that counts as safe says nothing about the shape of the model.
+        is_telling = (scores > -np.inf) | ~np.isnan(outputs[:, 0])
+        varied = is_telling.sum() - np.unique(scores[is_telling], return_counts=True)[1].max(
+            initial=0
+        )
+        if varied < LEAST_VARIED and limit_state.each_output(outputs):
+            varied = len(table)
+        is_flat = bool(varied < min(LEAST_VARIED, len(table) / TEST_PARTS))
+        held_out = self._held_out(table, is_telling & (owners >= 0), rng)
+        for i, selection in enumerate(selections):
+            rows = is_telling & ((owners == i) | (i > 0) & ~failed & ~table.rows(Kind.EXPLORATION))
+            if not varied or not rows[len(self.owners) :].any():
+                continue
+            own = np.where(owners == i, scores, -np.inf)[rows]  # elsewhere a hidden mode is safe
+            data = Data(self.coordinates, table.x[rows], own, boundary, held_out[rows])
+            if not i:
+                data = data.with_outputs(limit_state, outputs[rows], table.gradients)
+            selections[i] = selection.updated(data, rng)
+        learned = Learned(self.coordinates, tuple(selections), limit_state, owners, is_flat=is_flat)
+        # A hidden mode that has no fit yet keeps its number, so the later ones wait with it.
+        if not (fits := tuple(filter(None, takewhile(bool, (each.best for each in selections))))):
+            return learned
+        level, units = limit_state.level, units_of(fits, table.x.shape[1], rng)
+        if isinstance(limit_state.target, Mean):
+            seen = float(scores.min()), float(scores.max())
+            return replace(learned, predictor=MeanPredictor(fits, level, units, seen=seen))
+        predictor = Predictor(fits, level, units, rounding=boundary - level)
+        is_unexplained = (
+            failed & ((owners == NOBODY) | np.isinf(scores)) & ~table.rows(Kind.NEIGHBOURS)
+        )
+        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
+        is_far, is_suspect = table.rows(Kind.EXPLORATION), np.arange(len(table)) >= len(self.owners)
+        is_suspect[list(self.surprises)] = True
+        is_unexplained &= ~is_far | is_suspect & learned.has_room_for_a_mode
+        surprises = exploration.surprises(predictor, table.x, scores, is_unexplained, is_far)
+        predictor = replace(predictor, is_young=len(table) <= MOST_LEARNING)
+        return replace(learned, predictor=predictor, surprises=tuple(surprises.tolist()))

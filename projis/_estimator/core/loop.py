@@ -1,0 +1,234 @@
+"""The loop of rounds. The next round is a function of the table of evaluations and of the seed.
+
+The chapter "One estimate for every budget" follows this file step by step.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from projis._estimator.core import designs, exploration, faults, subsets
+from projis._estimator.core.aiming import Aim
+from projis._estimator.core.answer import Answer
+from projis._estimator.core.boundary import Boundary
+from projis._estimator.core.goal import aim_of, reached_by
+from projis._estimator.core.learning import Learned
+from projis._estimator.core.limit_state import LimitState
+from projis._estimator.core.plan import Plan
+from projis._estimator.core.sampling import calls_variance, importance_batch
+from projis._estimator.core.subsets import Chains
+from projis._estimator.core.surrogates.coordinates import Coordinates
+from projis._estimator.core.table import Batch, Kind, Table
+from projis._estimator.core.target import Event
+from projis._estimator.inputs.inputs import Inputs
+
+#: While all outputs are alike, up to this share of the budget goes to ever wider designs.
+SEARCH_SHARE = 0.5
+#: The surrogate's part of the average is computed to this relative error, if that is affordable.
+FINEST = 0.0025
+#: The learning function stops once the surrogate's doubt is below this share of the probability.
+EXACT = 3e-4
+
+
+class Purpose(IntEnum):
+    """Each has random numbers of its own in every round."""
+
+    LEARNING, AIMING, CHOOSING, ANSWERING = range(4)
+
+
+def _is_whole(table: Table, learned: Learned) -> bool:
+    """Whether the run has explored, and found nothing that the model's own surrogate lacks."""
+    return (
+        table.count(Kind.EXPLORATION) > 0
+        and len(learned.selections) == 1
+        and learned.surprise is None
+    )
+
+
+class Loop:
+    """``question`` is the limit state as the user gave it. The model is never seen.
+
+    The only state is a cache: what has been learned is rebuilt from the table where it is missing.
+    """
+
+    def __init__(self, inputs: Inputs, plan: Plan) -> None:
+        self.inputs, self.plan, self._coordinates = inputs, plan, Coordinates(inputs)
+        #: By the number of rounds, what was learned from them, and where that aims.
+        self._learned: dict[int, Learned] = {}
+        self._aims: dict[int, Aim | None] = {}
+
+    def _rng(self, table: Table, purpose: Purpose) -> np.random.Generator:
+        return np.random.default_rng([self.plan.seed, len(table.rounds), purpose])
+
+    def _learn(self, table: Table, question: LimitState) -> Learned:
+        """Each fit starts from the one before, so a resumed run repeats those of the first run."""
+        counts = [k for k, (first, *_) in enumerate(table.rounds) if k and first.batch.is_informed]
+        counts, learned = [*counts, len(table.rounds)], None
+        cached = [k for k in counts if k in self._learned]
+        for count in counts[counts.index(cached[-1]) if cached else 0 :]:
+            if count not in self._learned:
+                so_far = table if count == len(table.rounds) else Table(table.rounds[:count])
+                learned = learned or Learned.nothing(self.plan, self._coordinates)
+                rng = self._rng(so_far, Purpose.LEARNING)
+                self._learned[count] = learned.after(so_far, question.settled(so_far), rng)
+            learned = self._learned[count]
+        self._learned = {k: self._learned[k] for k in counts[-2:] if k in self._learned}
+        return self._learned[len(table.rounds)]
+
+    def _aim(self, table: Table, learned: Learned) -> Aim | None:
+        if (count := len(table.rounds)) not in self._aims:
+            self._aims = {count: aim_of(table, learned, self._rng(table, Purpose.AIMING))}
+        return self._aims[count]
+
+    def forget(self, count: int) -> None:
+        """Drop what was learned from this round or later ones, because their outputs changed."""
+        self._learned = {k: learned for k, learned in self._learned.items() if k <= count}
+        self._aims = {k: aim for k, aim in self._aims.items() if k <= count}
+
+    def first_round(self, known: int) -> list[Batch]:
+        """The round before any is evaluated, apart from so many ``known`` points."""
+        plan = self.plan
+        if states := designs.all_states(self.inputs, plan.horizon(0)):
+            return [states]
+        rng, size = self._rng(Table(), Purpose.CHOOSING), plan.batch and plan.round_size(0)
+        return designs.first_round(self.inputs, plan.horizon(0), size, known, rng)
+
+    def next_round(self, table: Table, question: LimitState, calls: int) -> list[Batch]:
+        """The points to evaluate next, after so many ``calls``. There are none at the end."""
+        plan, rng = self.plan, self._rng(table, Purpose.CHOOSING)
+        if (size := plan.round_size(calls)) <= 0 or table.count(Kind.STATES):
+            return []
+        chains = Chains.of(table, question.settled(table))[-1]
+        if table.rounds[-1][0].batch.kind == Kind.CHAIN and not chains.may_pause(calls, plan):
+            return [chains.next_batch(table, calls, plan, rng, is_informed=False)]
+        if plan.rtol and self._is_precise(table, question, plan.rtol):
+            return []
+
+        learned = self._learn(table, question)
+        if learned.is_flat and calls < SEARCH_SHARE * plan.horizon(calls):
+            return [designs.wide(size, self.inputs, len(table.of_kind(Kind.DESIGN)), rng)]
+        if batches := plan.is_learning(calls) and self._learning_round(table, learned, calls, rng):
+            return batches
+        aim = self._aim(table, learned)
+        if not aim or self._chains_are_better(
+            aim, learned, calls, variance := calls_variance(aim, rng)
+        ):
+            return [chains.next_batch(table, calls, plan, rng)]
+        return self._importance_round(table, learned, aim, variance, calls, rng)
+
+    def _is_precise(self, table: Table, question: LimitState, rtol: float) -> bool:
+        """An answer from a surrogate must wait for the exploration sample."""
+        is_aimed = isinstance(question.target, Event) and table.count(
+            Kind.LEARNING, Kind.IMPORTANCE
+        )
+        has_explored = table.count(Kind.EXPLORATION) or table.rounds[-1][0].batch.kind == Kind.CHAIN
+        return bool(has_explored or not is_aimed) and self.answer(table, question).is_within(rtol)
+
+    def _beside(self, probes: list[Batch], calls: int, is_last: bool = False) -> int:
+        """The size of a round's main batch. With ``batch``, the ``probes`` are part of it."""
+        plan, taken = self.plan, sum(map(len, probes))
+        size = plan.round_size(calls, is_last)
+        return min(size - taken * bool(plan.batch), plan.most_calls - calls - taken)
+
+    def _learning_round(
+        self, table: Table, learned: Learned, calls: int, rng: np.random.Generator
+    ) -> list[Batch]:
+        """There is none for a mean, or once the boundary is known well enough."""
+        if not (learned.predictor and isinstance(learned.limit_state.target, Event)):
+            return []
+        reached = reached_by(table, learned, learned.predictor, rng)
+        predictor, x = reached.predictor, reached.x
+        boundary = Boundary.of(predictor, x, np.full(len(x), 1 / len(x)), predictor(x), rng)
+        if _is_whole(table, learned) and boundary.error < EXACT and not predictor.lift:
+            return []
+        probes = self._probes(table, learned, reached.log_probability, calls, rng)
+        if (size := self._beside(probes, calls)) <= 0:
+            return probes
+        batch = boundary.learning_batch(size, table.x, rng)
+        batch.notes.update(level=predictor.level, log_unit=reached.log_probability)
+        return [batch, *probes]
+
+    def _importance_round(
+        self,
+        table: Table,
+        learned: Learned,
+        aim: Aim,
+        variance: float,
+        calls: int,
+        rng: np.random.Generator,
+    ) -> list[Batch]:
+        """If a call's ``variance`` is so small that learning may stop, this is the last round."""
+        plan, horizon = self.plan, self.plan.horizon(calls)
+        probes = self._probes(table, learned, aim.log_probability, calls, rng)
+        is_learned = (
+            _is_whole(table, learned) and aim.has_arrived and variance < FINEST**2 * horizon / 4
+        )
+        if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
+            return probes
+        is_counted = plan.is_counted(calls, size) and aim.has_arrived
+        finest = (
+            max(FINEST, (plan.rtol or 0) / 3) * np.sqrt(horizon / size) if is_counted else np.inf
+        )
+        batch = importance_batch(aim, size, finest, "control" not in plan.without, rng)
+        batch.notes.update(counted=is_counted, modes=len(learned.selections) - 1)
+        return [batch, *probes]
+
+    def _chains_are_better(self, aim: Aim, learned: Learned, calls: int, variance: float) -> bool:
+        """Whether subset simulation is affordable, and promises less than this ``variance``."""
+        if not (self.plan.allows_chains and isinstance(learned.limit_state.target, Event)):
+            return False
+        theirs = subsets.variance_per_call(aim.log_probability)
+        return subsets.is_affordable(theirs, calls, self.plan) and variance > theirs
+
+    def _probes(
+        self,
+        table: Table,
+        learned: Learned,
+        log_probability: float,
+        calls: int,
+        rng: np.random.Generator,
+    ) -> list[Batch]:
+        """If one is due: a surprise's neighbours, the exploration sample, or one of faults."""
+        plan, n = self.plan, self.inputs.dimension
+        if "scouts" in plan.without or not isinstance(learned.limit_state.target, Event):
+            return []
+        room = plan.round_size(calls) if plan.batch else (plan.most_calls - calls) // 2
+        if len(table) < exploration.due_after(plan.horizon(calls)):
+            return []
+        if (
+            learned.surprise is not None
+            and learned.has_room_for_a_mode
+            and n + len(exploration.WAYS) <= room
+        ):
+            return [
+                exploration.neighbours_batch(table.x[learned.surprise], self.inputs._discrete, rng)
+            ]
+        size = min(exploration.size_for(plan.horizon(calls)) - table.count(Kind.EXPLORATION), room)
+        if size > max(table.count(Kind.EXPLORATION) // 2, 1):
+            return [exploration.exploration_batch(size, n, log_probability, rng)]
+        if (
+            self._has_faults_to_measure(table, learned)
+            and plan.horizon(calls) // faults.PARTS <= room
+        ):
+            return list(
+                filter(
+                    None, [faults.fault_batch(table, self._coordinates, plan.horizon(calls), rng)]
+                )
+            )
+        return []
+
+    def _has_faults_to_measure(self, table: Table, learned: Learned) -> bool:
+        """Those that count as failures lie in the event, and are measured with it."""
+        target = learned.limit_state.target
+        are_safe = (
+            self.plan.tolerates_faults and isinstance(target, Event) and not target.errors_inside
+        )
+        return are_safe and faults.are_unmeasured(table, self.plan.horizon(len(table)))
+
+    def answer(self, table: Table, question: LimitState) -> Answer:
+        """The estimate from the table as it stands."""
+        limit_state, rng = question.settled(table), self._rng(table, Purpose.ANSWERING)
+        if table.count(Kind.STATES) or table.rounds[-1][0].batch.kind == Kind.CHAIN:
+            return Answer.of(table, limit_state, None, None, self.plan, rng)
+        learned = self._learn(table, question)
+        return Answer.of(table, limit_state, learned, self._aim(table, learned), self.plan, rng)

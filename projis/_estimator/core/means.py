@@ -1,0 +1,52 @@
+"""From a calibrated surrogate to the integrand of an expectation: the output less an offset."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from projis._checks import FloatArray
+from projis._estimator.core.predictor import Prediction, Predictor
+
+#: Gauss and Hermite's rule with three nodes, for a mean over a standard normal error.
+NODES, NODE_WEIGHTS = np.sqrt(3) * np.array([-1.0, 0, 1]), np.array([1, 4, 1]) / 6
+#: Heavy tails are allowed for by this share of the change between errors of the second size.
+FEARED_SHARE, FEARED_ERROR = 0.05, 6.0
+#: A prediction goes at most this many times as far from the offset as any real output has.
+REACH = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class MeanPredictor(Predictor):
+    """The ``level`` is the offset. ``seen`` holds the least and the largest real output."""
+
+    seen: tuple[float, float] = (-np.inf, np.inf)
+
+    @cached_property
+    def _ends(self) -> tuple[FloatArray, FloatArray]:
+        """The latent values between which the output equals the offset, as a payoff of 0 does."""
+        return self.fits[0].surrogate.links[0].interval(np.array([self.level]))
+
+    def possible(self, x: FloatArray) -> FloatArray:
+        """Rises with the distance from the offset, on either side."""
+        latent, (low, high) = self.fits[0].surrogate.predict(x)[0][:, 0], self._ends
+        return np.maximum(latent - high, low - latent) / self.units[0]
+
+    def __call__(self, x: FloatArray) -> Prediction:
+        fit, ends = self.fits[0], REACH * np.subtract(self.seen, self.level)
+        means, sds = fit.surrogate.predict(x)
+        shifts = np.r_[NODES, -FEARED_ERROR, FEARED_ERROR]
+        values = fit.scores((means + shifts * fit.inflation * sds).reshape(-1, 1)).reshape(
+            len(x), -1
+        )
+        unit = abs(ends).max()
+        values = np.clip(values - self.level, *ends) / unit
+        expected = values[:, :3] @ NODE_WEIGHTS
+        spreads = np.sqrt(np.square(values[:, :3] - expected[:, None]) @ NODE_WEIGHTS)
+        feared = spreads + FEARED_SHARE * (values[:, 4] - values[:, 3])
+        log_sizes = np.log(np.hypot(expected, feared) + 1e-300) + np.log(unit)
+        margins, errors = (means[:, 0] - self._ends[1]) / self.units[0], sds[:, 0] / self.units[0]
+        columns = np.zeros(len(x), np.intp)
+        return Prediction(
+            columns, margins, errors, unit * expected, unit * spreads, unit * feared, log_sizes
+        )

@@ -1,1 +1,0 @@
-"""The ways to learn a proposal, a folder each. None imports another."""

@@ -1,1 +1,0 @@
-"""Subset simulation, for events in which no other method finds a structure."""

@@ -1,0 +1,129 @@
+"""Choosing the calls of a round: two-phase importance sampling with a control variate.
+
+Many points are drawn from the proposal, and the surrogate's chance of failure π is averaged over
+all of them. A few are then evaluated, mostly where π is least sure, to measure E[1(failure) − π].
+A point that is kept with chance κ has its weight divided by κ. So the sum of the two parts is
+unbiased, however wrong the surrogate is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.core.aiming import Aim
+from projis._estimator.core.means import MeanPredictor
+from projis._estimator.core.predictor import Prediction
+from projis._estimator.core.table import Batch, Kind
+
+#: The surrogate is averaged over quasi-random blocks of this size, and over at least so many.
+BLOCK, LEAST_BLOCKS = 1024, 4
+#: It takes between these many points for each call…
+LEAST_RATIO, MOST_RATIO = 3, 16
+#: …until their variance is this share of that of the calls.
+FREE_SHARE = 0.3
+#: The share of the calls that ignore the surrogate's opinion.
+BLIND = 0.1
+#: Points that weigh more than this many times the probability lie too near the origin to fail,
+#: so their weight is no further reason to evaluate them.
+HEAVIEST = 30
+#: The most numbers from which calls are chosen at once.
+BATCH = 2_000_000
+
+
+class Block(NamedTuple):
+    """Points of the proposal. Their ``weights`` are in units of the probability aimed at."""
+
+    x: FloatArray
+    weights: FloatArray
+    prediction: Prediction
+
+    @classmethod
+    def draw(cls, aim: Aim, rng: np.random.Generator) -> "Block":
+        """A new block, independent of all others."""
+        x = aim.proposal.block(BLOCK, rng)
+        log_weights = aim.proposal.log_ratio(x) - aim.log_probability
+        return cls(x, np.exp(np.minimum(log_weights, 700)), aim.predictor(x))
+
+    @classmethod
+    def joined(cls, blocks: list["Block"]) -> "Block":
+        """All their points."""
+        xs, weights, predictions = zip(*blocks, strict=True)
+        prediction = Prediction(*map(np.concatenate, zip(*predictions, strict=True)))
+        return cls(np.concatenate(xs), np.concatenate(weights), prediction)
+
+    @property
+    def integral(self) -> float:
+        """The surrogate's probability."""
+        return float(np.mean(self.weights * self.prediction.expected))
+
+    def merits(self, aim: Aim) -> FloatArray:
+        """The best chances of being kept, up to a factor: weight times the likely error of π."""
+        heaviest = np.inf if isinstance(aim.predictor, MeanPredictor) else HEAVIEST
+        return np.minimum(self.weights, heaviest) * self.prediction.feared
+
+
+def calls_variance(aim: Aim, rng: np.random.Generator) -> float:
+    """The relative variance that one call of a round is expected to have."""
+    block = Block.draw(aim, rng)
+    return float(np.mean(block.weights * block.prediction.spread) ** 2)
+
+
+def select(merits: FloatArray, size: int, rng: np.random.Generator) -> tuple[Indices, FloatArray]:
+    """So many rows by systematic sampling; and every row's chance to be among them."""
+    shares = (1 - BLIND) * merits / (merits.sum() + 1e-300) + BLIND / len(merits)
+    # The largest shares get the chance 1, and the others divide what is left.
+    falling = np.sort(shares)[::-1]
+    factors = (size - np.arange(size)) / np.cumsum(falling[::-1])[::-1][:size]
+    chances = np.minimum(shares * factors[np.argmax(factors * falling[:size] <= 1)], 1)
+    return np.searchsorted(np.cumsum(chances)[:-1], np.arange(size) + rng.random()), chances
+
+
+def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator) -> int:
+    """Enough for the surrogate's integral to add little to the error of so many calls."""
+    wanted, least = 0.0, 1
+    if finest < np.inf:
+        pilot, least = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)], LEAST_BLOCKS
+        of_calls = np.mean([block.merits(aim) for block in pilot]) ** 2 / size
+        scatter = np.var([block.integral for block in pilot], ddof=1)
+        wanted = BLOCK * scatter / max(FREE_SHARE * of_calls, finest**2)
+    return max(int(np.clip(wanted, LEAST_RATIO * size, MOST_RATIO * size)) // BLOCK + 1, least)
+
+
+def importance_batch(
+    aim: Aim, size: int, finest: float, has_control: bool, rng: np.random.Generator
+) -> Batch:
+    """So many calls. No more points are drawn than give the relative error ``finest``.
+
+    Without the control variate, π is taken to be 0 and every point is as likely to be kept.
+    """
+    count, frame = _blocks_needed(aim, size, finest, rng), aim.projected.frame
+    groups = min(1 + count * BLOCK * len(frame.directions) // BATCH, size, count)
+    integrals, parts, variance = [], [], 0.0
+    for calls, blocks_here in zip(_split(size, groups), _split(count, groups), strict=True):
+        blocks = [Block.draw(aim, rng) for _ in range(blocks_here)]
+        integrals += [block.integral * has_control for block in blocks]
+        x, weights, prediction = whole = Block.joined(blocks)
+        # Sorted along the boundary, the points that are kept are spread evenly over it.
+        order = np.argsort(x @ frame.directions[:, :2][:, -1])
+        rows, chances = select(whole.merits(aim)[order] * has_control, calls, rng)
+        weights = weights[order] / (count * BLOCK * chances)
+        variance += float(chances @ np.square(weights * prediction.spread[order]))
+        parts.append(
+            (x[order[rows]], weights[rows], prediction.expected[order[rows]] * has_control)
+        )
+    x, weights, expected = map(np.concatenate, zip(*parts, strict=True))
+    notes = {
+        "level": aim.predictor.level,
+        "log_unit": aim.log_probability,
+        "integral": float(np.mean(integrals)),
+        "integral_variance": float(np.var(integrals, ddof=count > 1) / count),
+        "blocks": count,
+        "expected_variance": variance,
+    }
+    order, log_weights = rng.permutation(size), np.log(weights + 1e-320) + aim.log_probability
+    return Batch(Kind.IMPORTANCE, x[order], log_weights[order], expected[order], notes=notes)
+
+
+def _split(total: int, parts: int) -> list[int]:
+    return [(total + i) // parts for i in range(parts)]

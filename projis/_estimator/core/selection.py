@@ -1,0 +1,247 @@
+"""Choosing a surrogate, and measuring its error, on points that it has not seen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from projis._checks import FloatArray, Mask
+from projis._estimator.core.limit_state import SCORE, LimitState, View
+from projis._estimator.core.surrogates import forms, regression, subspace, sums
+from projis._estimator.core.surrogates.base import Family, Surrogate, Training
+from projis._estimator.core.surrogates.coordinates import Coordinates
+from projis._estimator.core.surrogates.process import regression as process
+from projis._estimator.core.surrogates.ridge import search as ridge
+from projis._estimator.core.target import Mean
+
+
+class Candidate(NamedTuple):
+    """A family of surrogates, and whether it predicts each output of a system or only the score."""
+
+    fit: Family
+    each_output: bool = False
+    #: Its cost in time, as an error that is added for each point of the table.
+    toll: float = 0.0
+    #: The points that it needs, however few the inputs are.
+    least_points: int = 150
+
+
+#: All the families. The first is trusted most until the tests say otherwise.
+FAMILIES = {
+    "process": Candidate(process.fit, each_output=True, toll=6e-6, least_points=0),
+    "planes": Candidate(partial(regression.fit, forms.Planes()), each_output=True, least_points=0),
+    "ridge": Candidate(ridge.fit),
+    "sum": Candidate(sums.fit),
+    "pieces": Candidate(partial(regression.fit, forms.Pieces())),
+    "quadratic": Candidate(partial(regression.fit, forms.Quadratic())),
+    "largest": Candidate(partial(regression.fit, forms.Largest())),
+    "process along gradients": Candidate(
+        partial(subspace.fit, process.fit, subspace.FEW), each_output=True, least_points=0
+    ),
+    "planes along gradients": Candidate(
+        partial(subspace.fit, partial(regression.fit, forms.Planes()), subspace.MANY),
+        each_output=True,
+        least_points=0,
+    ),
+}
+#: A family is refitted if its error is within this factor of the least, give or take the noise of
+#: the test; or else when the points have grown by the second factor since its last fit.
+CONTENDING, REGROWTH = 1.15, 2.4
+#: No toll is due on so many points. A mean error in rank of the second size is as good as none.
+TOLL_FREE, ENOUGH = 700, 0.003
+#: A family's record counts as this many test points, beside new ones. At first, every family but
+#: the preferred one is taken to have this many times the least error.
+RECORD, HANDICAP = 10, 3.0
+#: The errors are calibrated on the latest test points: all of the last round's, and at least these.
+RECENT = 18
+#: They are taken to follow Student's law with these degrees of freedom. Its scale is one of these
+#: multiples of the predicted standard deviation, with a log-normal prior of the last spread.
+FREEDOM, INFLATIONS, INFLATION_SPREAD = 5, np.geomspace(0.6, 100, 60), 0.6
+#: An exact output counts as an interval of this many standard deviations.
+EXACT = 1e-3
+#: A point's relevance is a half at this share of the points away from the level, by rank.
+RELEVANT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Evaluated points and their scores. Those that are ``held_out`` are new to every fit."""
+
+    coordinates: Coordinates
+    x: FloatArray
+    scores: FloatArray
+    level: float
+    held_out: Mask
+    #: For a system, its view, and the scores of the outputs in it. After a fault, all are infinite.
+    system: tuple[View, FloatArray] | None = None
+    #: Gradients of the outputs, one to a row, if the user gives them.
+    gradients: FloatArray | None = None
+    #: Whether all the points matter alike, as they do for a mean.
+    is_even: bool = False
+
+    def with_outputs(
+        self, limit_state: LimitState, outputs: FloatArray, gradients: FloatArray | None
+    ) -> "Data":
+        """With what the model gave beyond its scores."""
+        system = None
+        if view := limit_state.each_output(outputs):
+            columns = limit_state.sign * outputs[:, view.columns]
+            system = view, np.where(np.isnan(columns), np.inf, columns)
+        return replace(
+            self,
+            system=system,
+            gradients=None if gradients is None else gradients.reshape(-1, self.x.shape[1]),
+            is_even=isinstance(limit_state.target, Mean),
+        )
+
+    @cached_property
+    def _ordered(self) -> FloatArray:
+        return np.sort(self.scores)
+
+    def ranks(self, scores: FloatArray) -> FloatArray:
+        """The share of the points that lie below each score. Ties count half."""
+        sides = (np.searchsorted(self._ordered, scores, side) for side in ("left", "right"))
+        return np.add(*sides) / (2 * len(self.x))
+
+    def training(self, each_output: bool) -> tuple[View, Training]:
+        """All the points, as a family sees them."""
+        view, columns = (
+            self.system if each_output and self.system else (SCORE, self.scores[:, None])
+        )
+        distances = (self.ranks(self.scores) - self.ranks(np.array(self.level))) / RELEVANT
+        relevance = 1 / (1 + distances**2 * (not self.is_even))
+        votes = relevance**2 * np.isfinite(columns).any(axis=1)
+        shares = np.bincount(view.deciding(view.excess(columns)), votes, columns.shape[1])
+        training = Training(
+            self.coordinates, self.x, columns, view.levels(self.level), relevance,
+            shares / (shares.sum() + 1e-300), self.gradients,
+        )  # fmt: skip
+        return view, training
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A family's latest surrogate, fitted to ``size`` points, and its record on unseen ones."""
+
+    surrogate: Surrogate
+    view: View
+    size: int
+    #: For each recent test point, the ends of its error, in predicted standard deviations.
+    errors: FloatArray
+    #: The logarithm of its error over the least: in the long run, and in the last test.
+    lag: float
+    last_lag: float = 0.0
+
+    @cached_property
+    def inflation(self) -> float:
+        """The factor on its standard deviations under which those errors are likeliest."""
+        low, high = self.errors.T[:, None] / INFLATIONS[:, None]
+        low, high = np.where(low > 0, [-high, -low], [low, high])  # the lower tail keeps its digits
+        chances = special.stdtr(FREEDOM, high) - special.stdtr(FREEDOM, low)
+        logs = (
+            np.log(chances + 1e-300).sum(axis=1) - (np.log(INFLATIONS) / INFLATION_SPREAD) ** 2 / 2
+        )
+        return float(INFLATIONS[np.argmax(logs)] * np.sqrt(FREEDOM / (FREEDOM - 2)))
+
+    def outputs(self, latent: FloatArray) -> FloatArray:
+        """The outputs in the view that belong to each row of latent values."""
+        pairs = zip(self.surrogate.links, latent.T, strict=True)
+        return np.transpose([link.scores(z) for link, z in pairs])
+
+    def scores(self, latent: FloatArray) -> FloatArray:
+        """The score of each row."""
+        return self.view.pick(self.view.excess(self.outputs(latent)))
+
+
+def _errors(surrogate: Surrogate, view: View, test: Training) -> FloatArray:
+    """Those of the deciding output, at the test points that are predicted nearest to its level."""
+    means, sds = surrogate.predict(test.x)
+    # After a fault, the output that decides is the one that was predicted to.
+    links, levels = surrogate.links, test.levels
+    is_fault, columns = (test.scores == np.inf).all(axis=1), view.deciding(view.excess(test.scores))
+    if is_fault.any():
+        edges = np.array([link.latent(level) for link, level in zip(links, levels, strict=True)])
+        columns[is_fault] = view.deciding(((means - edges) / sds)[is_fault])
+    errors = np.empty((len(test), 2))
+    for j in np.unique(columns):
+        rows = columns == j
+        ends = np.transpose(surrogate.links[j].interval(test.scores[rows, j]))
+        errors[rows] = (ends - means[rows, j, None]) / sds[rows, j, None] + [-EXACT, EXACT]
+    return errors[test.relevance >= np.quantile(test.relevance, 0.2, method="lower")]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The families that compete, and the latest fit of each."""
+
+    families: Mapping[str, Candidate]
+    fits: dict[str, Fit] = field(default_factory=dict)
+
+    @property
+    def best(self) -> Fit | None:
+        """The fit with the least error on unseen points."""
+        return min(self.fits.values(), key=lambda fit: fit.lag, default=None)
+
+    def _is_due(self, name: str, data: Data) -> bool:
+        """Whether a family is in contention, or has not been tried for long."""
+        if len(data.x) < self.families[name].least_points:
+            return False
+        if (last := self.fits.get(name)) is None or last is self.best:
+            return True
+        allowance = np.log(CONTENDING) + 1 / np.sqrt(data.held_out.sum() + 1)
+        is_dear = self.families[name].toll > 0 and last.size > TOLL_FREE
+        is_stale = len(data.x) >= REGROWTH * last.size and not is_dear
+        return bool(min(last.lag, last.last_lag) <= allowance or is_stale)
+
+    def _refitted(
+        self, name: str, data: Data, rng: np.random.Generator
+    ) -> tuple[Fit, float] | None:
+        """A family's new fit, and its mean error in rank on the held-out points."""
+        candidate, last = self.families[name], self.fits.get(name)
+        view, training = data.training(candidate.each_output)
+        if last and not np.array_equal(last.view.columns, view.columns):
+            last = None
+        start, seen, unseen = (
+            last.surrogate if last else None,
+            training[~data.held_out],
+            training[data.held_out],
+        )
+        # If all the new points are held out, the last fit is the one to test, and is then renewed.
+        is_current = last is not None and last.size == len(seen)
+        if not (
+            tested := start if is_current or len(seen) < 2 else candidate.fit(seen, start, rng)
+        ):
+            return None
+        errors = _errors(tested, view, unseen) if len(unseen) else np.empty((0, 2))
+        record = np.vstack([last.errors, errors])[-max(RECENT, len(errors)) :] if last else errors
+        lag = last.lag if last else np.log(HANDICAP) * (name != next(iter(self.families)))
+        fit = Fit(tested, view, len(training), record, lag)
+        predicted = fit.scores(tested.predict(unseen.x)[0])
+        misses = abs(data.ranks(predicted) - data.ranks(data.scores[data.held_out]))
+        renewed = candidate.fit(training, start, rng) if is_current else None
+        return replace(fit, surrogate=renewed or tested.including(training)), misses.sum() / max(
+            len(misses), 1
+        )
+
+    def updated(self, data: Data, rng: np.random.Generator) -> "Selection":
+        """Refit the families that are due, and test them on the held-out points."""
+        fits, errors, size = dict(self.fits), dict[str, float](), len(data.x)
+        is_tolled = size > TOLL_FREE
+        for name in sorted(self.families, key=lambda name: is_tolled * self.families[name].toll):
+            least = self.families[name].toll * max(size - TOLL_FREE, 0) + 1 / size
+            # No family is fitted that could gain next to nothing, even if it were exact.
+            if data.held_out.sum() >= RECORD and min(errors.values(), default=1) < least + ENOUGH:
+                fits.pop(name, None)
+            elif self._is_due(name, data):
+                fits.pop(name, None)
+                if found := self._refitted(name, data, rng):
+                    fits[name], errors[name] = found[0], found[1] + least
+        tested = data.held_out.sum()
+        for name, error in errors.items():
+            lag = float(np.log(error / min(errors.values())))
+            mean = (RECORD * fits[name].lag + tested * lag) / (RECORD + tested)
+            fits[name] = replace(fits[name], lag=mean, last_lag=lag)
+        return replace(self, fits=fits)

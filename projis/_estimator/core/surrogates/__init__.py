@@ -1,0 +1,1 @@
+"""The surrogates. Each is a function from a ``Training`` set to a ``Surrogate``."""

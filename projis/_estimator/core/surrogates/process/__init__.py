@@ -1,0 +1,1 @@
+"""Gaussian process regression, with scales for the inputs and a warp of the output."""

@@ -1,0 +1,294 @@
+"""Gaussian processes: one for each output that matters much, and one that the others share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.core.surrogates.base import Link, Surrogate, Training
+from projis._estimator.core.surrogates.coordinates import SCALES
+from projis._estimator.core.surrogates.process.kernel import JITTER, Evidence, Kernel
+from projis._estimator.core.surrogates.process.warp import Warp
+
+#: The time of a fit grows as the cube of its points. It takes at most so many for each input,
+#: within these limits.
+POINTS_PER_INPUT, LEAST_ROOM, MOST_ROOM = 6, 250, 600
+#: With more inputs than this, a kernel has too many parameters to be fitted.
+MOST_INPUTS = 3000
+#: Steps of the search for a kernel. A fresh start first takes the second number, on fewer points.
+STEPS, FRESH_STEPS = 15, 22
+#: Fresh starts are made whenever the points have grown by this factor. They lean to these scales:
+#: the normal scores, and the physical values.
+GROWTH, STARTS = 2.0, (0, SCALES - 1)
+#: An output has a process of its own from this share on, but at most so many have.
+LEAST_SHARE, MOST_OWN = 0.05, 4
+#: The evidence for a shared kernel comes from at most so many outputs.
+MOST_JUDGED = 16
+#: Kernels are computed this many entries at a time, which fit in a processor's cache.
+PIECE = 32_000
+#: Outputs are cut off at this multiple of their typical size.
+LARGEST = 1e12
+#: Outputs are rounded to this many binary digits. A model's last digits may depend on how its
+#: batch is cut among the workers, and the search for a kernel would magnify them.
+BITS = 26
+#: A censored point is consistent with a ceiling that lies within so many standard deviations.
+CONSISTENT = 4.0
+#: Added to a variance, so that outputs which are all alike still have a process.
+TINY = 1e-30
+
+
+def _rounded(values: FloatArray) -> FloatArray:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(mantissas * 2**BITS), exponents - BITS)
+
+
+def _standardised(scores: FloatArray, origin: FloatArray, unit: FloatArray) -> FloatArray:
+    with np.errstate(over="ignore"):
+        return np.clip((scores - origin) / unit, -LARGEST, LARGEST)
+
+
+@dataclass(frozen=True, eq=False)
+class WarpedLink(Link):
+    """The warp of the scores, measured from ``origin`` in a ``unit`` of their typical size."""
+
+    warp: Warp
+    origin: FloatArray
+    unit: FloatArray
+    #: Beyond this latent value the output is censored, as when a solver gives up at collapse.
+    ceiling: float = np.inf
+
+    def latent(self, scores: FloatArray) -> FloatArray:
+        return np.minimum(self.warp(_standardised(scores, self.origin, self.unit)), self.ceiling)
+
+    def scores(self, latent: FloatArray) -> FloatArray:
+        scores = self.origin + self.unit * self.warp.inverse(latent)
+        return np.where(latent > self.ceiling, np.inf, scores)
+
+    def interval(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """A censored output tests only the ceiling, which has an error of its own."""
+        latent, is_censored = self.latent(scores), np.isinf(scores)
+        return np.where(is_censored, -np.inf, latent), np.where(is_censored, np.inf, latent)
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """The outputs of the ``training`` set, which share one ``kernel``."""
+
+    training: Training
+    kernel: Kernel
+    origins: FloatArray
+    units: FloatArray
+    #: The number of points at the last fresh start.
+    started_at: int
+
+    @cached_property
+    def y(self) -> FloatArray:
+        """The outputs, before the warp."""
+        y = _standardised(self.training.scores, self.origins, self.units)
+        return _rounded(np.round(y * 2**BITS) / 2**BITS)
+
+    @cached_property
+    def _table(self) -> FloatArray:
+        return np.einsum("kig,ki->ig", self.training.coordinates.tables, self.kernel.weights)
+
+    def _place(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.kernel.features(self.training.coordinates.read(self._table, scores), scores)
+
+    @cached_property
+    def _features(self) -> tuple[FloatArray, FloatArray]:
+        return self._place(self.training.coordinates.scores(self.training.x))
+
+    @cached_property
+    def _solution(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The whitener; and each output's prior mean, weights of the points, and amplitude."""
+        whitener = self.kernel.whitener(self.kernel(self._features, self._features))
+        values = self.kernel.warp(self.y)
+        white = whitener @ (values - values.mean(axis=0))
+        amplitudes = np.square(white).mean(axis=0) + TINY
+        return whitener, values.mean(axis=0), whitener.T @ white, amplitudes
+
+    def predict(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The means and the standard deviations, at points with these normal scores."""
+        whitener, priors, alpha, amplitudes = self._solution
+        means, left, size = [], [], max(PIECE // len(alpha), 1)
+        for start in range(0, max(len(scores), 1), size):
+            features = self._place(scores[start : start + size])
+            links = self.kernel(features, self._features)
+            means.append(priors + links @ alpha)
+            white = blas.dtrmm(1.0, whitener, links.T, lower=True, overwrite_b=True)
+            left.append(self.kernel.variances(features) - np.einsum("qp,qp->p", white, white))
+        variances = np.maximum(np.concatenate(left), JITTER) + self.kernel.shares[2]
+        return np.concatenate(means), np.outer(np.sqrt(variances), np.sqrt(amplitudes))
+
+    def slopes(self, scores: FloatArray, columns: Indices) -> FloatArray:
+        """The gradients of the means, along the normal scores."""
+        kernel, (known_t, known_b), t = self.kernel, self._features, self._place(scores)[0]
+        (rough, plane, _, rate, _), alpha = kernel.shares, self._solution[2].T[columns]
+        _, smooth, _, decay = kernel.parts(t, known_t)
+        links = alpha * (smooth + rough * rate**2 * decay)
+        by_t = (links + plane * alpha) @ known_t - links.sum(axis=1)[:, None] * t
+        by_own, by_bend = kernel.pull_back(by_t, plane * alpha @ known_b)
+        rates = self.training.coordinates.derivative(self._table, scores)
+        return by_own * rates + 2 * by_bend * kernel.bends * scores
+
+    def correlation(self, scores: FloatArray) -> FloatArray:
+        """That of the errors at these points. The noise is independent from point to point."""
+        features = self._place(scores)
+        white = self.kernel(features, self._features) @ self._solution[0].T
+        covariance = self.kernel(features, features) - white @ white.T
+        sds = np.sqrt(np.maximum(covariance.diagonal(), JITTER) + self.kernel.shares[2])
+        return np.clip(covariance / sds / sds[:, None], -1, 1)
+
+
+def _censored(training: Training) -> FloatArray:
+    return training.x[(training.scores == np.inf).all(axis=1)][-MOST_ROOM:]
+
+
+def _usable(training: Training) -> Training:
+    """The points without a censored output, as many as there is room for."""
+    room = np.clip(POINTS_PER_INPUT * training.x.shape[1], LEAST_ROOM, MOST_ROOM)
+    return training[np.flatnonzero(np.isfinite(training.scores).all(axis=1))].at_most(int(room))
+
+
+def _fit_group(training: Training, last: Process | None, effort: float) -> Process:
+    """``effort`` is the share of the usual number of steps that the search for a kernel takes."""
+    origins = training.levels
+    sizes = abs(training.scores - origins)
+    units = _rounded(np.where(np.median(sizes, 0) > 0, np.median(sizes, 0), sizes.max(0)) + 1e-300)
+    if last and len(origins) == len(last.origins) == 1:
+        origins, units = last.origins, last.units
+    n, coordinates = training.x.shape[1], training.coordinates
+    process = Process(training, last.kernel if last else Kernel.usual(n, 0), origins, units, 0)
+    scores, judged = coordinates.scores(training.x), np.argsort(-training.shares)[:MOST_JUDGED]
+    zero = float(_standardised(np.zeros(1), origins, units)[judged[0]])
+    scaled = coordinates.read(coordinates.tables, scores)
+
+    def improved(start: Kernel, steps: int, most: int) -> tuple[float, Kernel]:
+        rows = np.unique(np.linspace(0, len(scores) - 1, most).astype(np.intp))
+        evidence = Evidence(scaled[:, rows], scores[rows], process.y[rows][:, judged], zero)
+        return evidence.improve(evidence.best_warp(start), int(effort * steps) + 1)
+
+    starts, started_at = ([last.kernel], last.started_at) if last else ([], 0)
+    if len(training) >= GROWTH * started_at:
+        started_at = len(training)
+        fresh = [improved(Kernel.usual(n, scale), FRESH_STEPS, LEAST_ROOM) for scale in STARTS]
+        starts.append(min(fresh, key=lambda pair: pair[0])[1])
+    # A first fit to many points is only a trial, and is refined if it proves worth that.
+    steps = STEPS if last or len(training) <= LEAST_ROOM else 0
+    found = (improved(start, steps, MOST_ROOM) for start in starts)
+    kernel = min(found, key=lambda pair: pair[0])[1] if steps else starts[0]
+    return replace(process, kernel=kernel, started_at=started_at)
+
+
+@dataclass(frozen=True, eq=False)
+class Processes(Surrogate):
+    """``processes[i]`` predicts the outputs in ``groups[i]``."""
+
+    groups: list[Indices]
+    processes: list[Process]
+    #: The points at which the model gave up, or gave an infinite score, and that count as failed.
+    censored: FloatArray
+
+    def _latent(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scores = self._scores(x)
+        means, sds = zip(*(process.predict(scores) for process in self.processes), strict=True)
+        return np.hstack(means)[:, self._places], np.hstack(sds)[:, self._places]
+
+    def _links(self, ceilings: FloatArray) -> list[Link]:
+        links = [
+            WarpedLink(process.kernel.warp, origin, unit)
+            for process in self.processes
+            for origin, unit in zip(process.origins, process.units, strict=True)
+        ]
+        pairs = zip(self._places, ceilings, strict=True)
+        return [replace(links[place], ceiling=ceiling) for place, ceiling in pairs]
+
+    @cached_property
+    def _ceilings(self) -> tuple[FloatArray, FloatArray]:
+        """For each output, the latent value at which censoring begins, and the error of that guess.
+
+        It lies between the highest real output and the lowest prediction at a censored point. A
+        point that is predicted well below real outputs has another cause. Of several outputs, only
+        the one that explains the most censored points gets a ceiling.
+        """
+        ceilings, errors = np.full(len(self._places), np.inf), np.zeros(len(self._places))
+        if not len(self.censored):
+            return ceilings, errors
+        means, sds = self._latent(self.censored)
+        lows = np.concatenate([p.kernel.warp(p.y).max(axis=0) for p in self.processes])[
+            self._places
+        ]
+        is_explained = means + CONSISTENT * sds > lows
+        if is_explained.any():
+            j = int(np.argmax(is_explained.sum(axis=0)))
+            level = np.concatenate([p.training.levels for p in self.processes])[self._places[j]]
+            low, high = lows[j], max(means[is_explained[:, j], j].min(), lows[j])
+            gap = (high - low) * (high < self._links(ceilings)[j].latent(level))
+            ceilings[j], errors[j] = high - gap / 2, gap / np.sqrt(12)
+        return ceilings, errors
+
+    @cached_property
+    def _places(self) -> Indices:
+        """For each output, its place among those of all the groups in turn."""
+        return np.argsort(np.concatenate(self.groups))
+
+    @cached_property
+    def links(self) -> list[Link]:  # type: ignore[override]
+        return self._links(self._ceilings[0])
+
+    def _scores(self, x: FloatArray) -> FloatArray:
+        return self.processes[0].training.coordinates.scores(x)
+
+    def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        means, sds = self._latent(x)
+        return means, np.hypot(sds, self._ceilings[1]) if len(self.censored) else sds
+
+    def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
+        scores, slopes = self._scores(x), np.empty(x.shape)
+        for group, process in zip(self.groups, self.processes, strict=True):
+            rows = np.isin(columns, group)
+            slopes[rows] = process.slopes(scores[rows], np.searchsorted(group, columns[rows]))
+        return self.processes[0].training.coordinates.pull_back(slopes)
+
+    def correlation(self, x: FloatArray, columns: Indices) -> FloatArray:
+        scores, matrix = self._scores(x), np.zeros((len(x), len(x)))
+        for group, process in zip(self.groups, self.processes, strict=True):
+            rows = np.flatnonzero(np.isin(columns, group))
+            matrix[np.ix_(rows, rows)] = process.correlation(scores[rows])
+        # An error in the ceiling moves the whole boundary alike.
+        common = self._ceilings[1][columns] / self.predict(x)[1][np.arange(len(x)), columns]
+        own = np.sqrt(1 - common**2)
+        return np.outer(own, own) * matrix + np.outer(common, common)
+
+    def including(self, training: Training) -> "Processes":
+        usable = _usable(training)
+        pairs = zip(self.groups, self.processes, strict=True)
+        processes = [replace(p, training=usable.columns(group)) for group, p in pairs]
+        return Processes(self.groups, processes, _censored(training))
+
+
+def fit(training: Training, last: Surrogate | None, rng: np.random.Generator) -> Processes | None:
+    """The steps of the search are divided among the processes by the shares of their outputs."""
+    if training.x.shape[1] > MOST_INPUTS:
+        return None
+    censored, training = _censored(training), _usable(training)
+    if len(training) < 2 or not np.ptp(training.scores, axis=0).any():
+        return None
+    shares, before = training.shares, {}
+    own = np.argsort(-shares, kind="stable")[: min((shares >= LEAST_SHARE).sum(), MOST_OWN)]
+    groups = [*own[:, None], np.setdiff1d(np.arange(len(shares)), own)]
+    groups = [group for group in groups if len(group)]
+    if isinstance(last, Processes):
+        for group, process in zip(last.groups, last.processes, strict=True):
+            before[int(group[0]) if len(group) == 1 else None] = process
+    processes = [
+        _fit_group(
+            training.columns(group),
+            before.get(int(group[0]) if len(group) == 1 else None),
+            np.sqrt(shares[group].sum()),
+        )
+        for group in groups
+    ]
+    return Processes(groups, processes, censored)

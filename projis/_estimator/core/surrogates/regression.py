@@ -1,0 +1,224 @@
+"""Surrogates for thousands of points: a form of function, fitted to the order of the outputs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.core.surrogates.base import Surrogate, Training
+from projis._estimator.core.surrogates.coordinates import Coordinates
+from projis._estimator.core.surrogates.forms import Form, Planes, Weights
+from projis._estimator.core.surrogates.ranks import LEAST_NOISE, Ordered, Ranks, nearness
+
+#: A fit takes at most so many points, or so many for each input if that is more.
+ROOM, ROOM_PER_INPUT = 5000, 4
+#: The steps of a fit are limited so that, times its points and outputs, they stay below this.
+MOST_WORK, LEAST_STEPS = 6e6, 4
+#: An input may lean to its physical value, and may bend. These are the prior standard deviations
+#: of what the inputs have in common, and of what each has alone.
+COMMON, ALONE = np.array([[1.0], [0.2]]), np.array([[0.3], [0.05]])
+#: A fit starts afresh whenever the points have doubled, until it has begun with so many per input.
+SETTLED = 4
+#: A start whose error is below this is left as it is.
+EXACT = 1e-4
+#: A point is outlying from this many times the median squared distance from the middle on.
+OUTLYING = 3.0
+#: The pull of the values towards where they began, which the order alone would leave free.
+ANCHOR = 0.01
+
+
+def _parts(coordinates: Coordinates, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """In rows: the scores and the radius; and the two ways in which each input may be reshaped."""
+    scores = coordinates.scores(x)
+    radius = (np.einsum("pi,pi->p", x, x) - x.shape[1]) / np.sqrt(2 * x.shape[1])
+    base = np.vstack([scores.T, radius], dtype=np.float32)
+    shapes = np.zeros((2, *scores.T.shape), np.float32)
+    if not coordinates.is_normal:
+        shapes[0] = coordinates.read(coordinates.tables[-1], scores).T - base[:-1]
+    np.square(base[:-1], out=shapes[1])
+    shapes[1] -= 1
+    return base, shapes
+
+
+def _reshaped(base: FloatArray, shapes: FloatArray, amounts: FloatArray) -> FloatArray:
+    t = base.copy()
+    for shape, amount in zip(shapes, amounts.astype(np.float32), strict=True):
+        t[:-1] += amount[:, None] * shape
+    return t
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Ordered):
+    """The ``form`` at these ``weights``, of the inputs after these ``amounts`` of reshaping."""
+
+    form: Form
+    coordinates: Coordinates
+    weights: Weights
+    amounts: FloatArray
+    centre: FloatArray
+    #: The number of points at the last fresh start.
+    started_at: int
+
+    def coordinates_of(self, x: FloatArray) -> FloatArray:
+        """The coordinates t, as rows."""
+        return _reshaped(*_parts(self.coordinates, x), self.amounts) - self.centre
+
+    def values(self, x: FloatArray) -> FloatArray:
+        return self.form(self.weights, self.coordinates_of(x))[0].T
+
+    def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
+        chosen = (np.arange(len(self.noises))[:, None] == columns).astype(np.float32)
+        by_t = self.form(self.weights, self.coordinates_of(x))[1](chosen)[1].T
+        scores, (lean, bend) = self.coordinates.scores(x), self.amounts
+        physical = self.coordinates.derivative(self.coordinates.tables[-1], scores)
+        slopes = by_t[:, :-1] * (1 + lean * (physical - 1) + 2 * bend * scores)
+        return self.coordinates.pull_back(slopes) + by_t[:, -1:] * x * np.sqrt(2 / x.shape[1])
+
+
+class _Stress:
+    """The weighted stress of some values, which are first put on the scale of the ``anchor``."""
+
+    def __init__(self, ranks: Ranks, anchor: FloatArray, levels: FloatArray) -> None:
+        self.ranks, self.weights = ranks, nearness(ranks, anchor, levels).astype(np.float32)
+        self.anchor = self._centred(anchor)
+        self._gauge = self.weights * self.anchor
+        self._gauge /= (self._gauge * self.anchor).sum(axis=1, keepdims=True) + 1e-12
+
+    def _centred(self, values: FloatArray) -> FloatArray:
+        return values - (self.weights * values).sum(axis=1, keepdims=True)
+
+    def __call__(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For each output the stress, and it with the anchor's pull; and half its derivative."""
+        values = self._centred(values)
+        scales = np.maximum((self._gauge * values).sum(axis=1, keepdims=True), 1e-3)
+        errors = (values - self.ranks.nearest(values, self.weights)) / scales
+        pulls, drifts = self.weights * errors, values - self.anchor
+        stress, holds = (pulls * errors).sum(axis=1), ANCHOR * self.weights * drifts
+        by_values = (pulls - stress[:, None] * self._gauge) / scales + holds
+        return stress, stress + (holds * drifts).sum(axis=1), by_values
+
+
+def _first_planes(t: FloatArray, ranks: Ranks, scores: FloatArray) -> FloatArray:
+    """Least squares on the scores, their logarithms or their ranks, whichever orders best."""
+
+    def solve(t: FloatArray, responses: FloatArray) -> FloatArray:
+        # Outlying points count little, since they would tilt a plane that only holds nearby.
+        squares = np.square(t - np.median(t, axis=1, keepdims=True), dtype=float).sum(axis=0)
+        weights = 1 / np.maximum(squares / (OUTLYING * np.median(squares) + 1e-30), 1) ** 3
+        t = t - (t @ weights / weights.sum())[:, None]
+        gram, responses = (t * weights) @ t.T, responses * weights
+        gram[np.diag_indices(len(t))] += 1e-6 * gram.trace() / len(t) + 1e-12
+        gram[-1, -1] += 1  # the radius is no plane, and must earn its place
+        return linalg.solve(gram, t @ responses.T, assume_a="pos").T
+
+    size = t.shape[1]
+    quantiles = np.tile(special.ndtri((np.arange(size) + 0.5) / size), (len(scores), 1))
+    ranked = np.empty(scores.shape)
+    for row, (own, ordered) in enumerate(zip(scores, ranks.sorted, strict=True)):
+        middles = (np.searchsorted(ordered, own) + np.searchsorted(ordered, own, "right") - 1) // 2
+        ranked[row] = quantiles[row, middles]
+    planes = [solve(t, ranked)]
+    # A single output that stands at its lowest or highest value is censored there.
+    is_at_end = (scores[0] == ranks.sorted[0, 1]) & (scores[0] == ranks.sorted[0, 0])
+    is_at_end |= (scores[0] == ranks.sorted[0, -2]) & (scores[0] == ranks.sorted[0, -1])
+    if (finite := np.isfinite(scores).all(axis=0) & ~(is_at_end & (len(scores) == 1))).sum() > 1:
+        own = scores[:, finite] / (abs(scores[:, finite]).max(axis=1, keepdims=True) + 1e-300)
+        has_one_sign = (own * own[:, :1] > 0).all(axis=1, keepdims=True)
+        for responses in own, has_one_sign * np.sign(own) * np.log(abs(own) + 1e-300):
+            planes.append(solve(t[:, finite], responses - responses.mean(axis=1, keepdims=True)))
+    planes = [p / (np.sqrt((p * p).sum(axis=1, keepdims=True)) + 1e-30) for p in planes]
+    # Censored points may be so many that they hide how well the others are ordered.
+    judges = [(ranks, t)]
+    if 1 < finite.sum() < size:
+        judges.append((Ranks(scores[:, finite]), t[:, finite]))
+    disorders = [sum(judge.disorder(plane @ at) for judge, at in judges) for plane in planes]
+    best = np.argmin(np.where([plane.any(axis=1) for plane in planes], disorders, np.inf), axis=0)
+    return np.array(planes)[best, np.arange(len(scores))]
+
+
+def _single(weights: Weights) -> Weights:
+    return [part.astype(np.float32) for part in weights]
+
+
+def fit(
+    form: Form, training: Training, last: Surrogate | None, rng: np.random.Generator
+) -> Regression | None:
+    """Minimise the stress, in units of the last fit's, plus minus the log of the prior."""
+    n, coordinates = training.x.shape[1], training.coordinates
+    training = training.at_most(max(ROOM, ROOM_PER_INPUT * n))
+    if (size := len(training)) <= form.points_per_input * n + 1:
+        return None
+    (base, shapes), scores = (
+        _parts(coordinates, training.x),
+        np.ascontiguousarray(training.scores.T),
+    )
+    ranks = Ranks(scores)
+    if isinstance(last, Regression) and (
+        size < 2 * last.started_at or last.started_at > SETTLED * n
+    ):
+        weights, amounts, centre, started_at = (
+            last.weights,
+            last.amounts,
+            last.centre,
+            last.started_at,
+        )
+        start = form(weights, _reshaped(base, shapes, amounts) - centre)[0]
+    else:
+        amounts, centre = np.zeros((2, n)), base.mean(axis=1, keepdims=True)
+        planes, started_at = _first_planes(base, ranks, scores), size
+        weights = _single(form.start(planes, base - centre, scores, rng))
+        start = (
+            form(weights, base - centre)[0]
+            if isinstance(form, Planes)
+            else (planes @ (base - centre)).astype(np.float32)
+        )
+    base -= centre
+    anchor = ranks.matched(start)
+    stress = _Stress(ranks, anchor, training.levels)
+    variances = np.maximum(np.minimum(stress(start)[0], 0.2), LEAST_NOISE**2)
+    trusts = (1 / np.maximum(variances, 0.03**2))[:, None].astype(np.float32)
+    spreads, ends = form.spreads(n + 1), np.cumsum([part.size for part in weights])
+    effective = 1 / np.square(stress.weights).sum(axis=1).mean()
+    precisions = np.repeat(np.power(spreads, -2.0), np.diff(np.r_[0, ends]))
+    unit = 1 / trusts.mean() / effective
+
+    def unpacked(flat: FloatArray) -> tuple[Weights, FloatArray]:
+        *parts, rest = np.split(flat, ends)
+        rest = rest.reshape(2, -1)
+        amounts = COMMON * rest[:, :1] + rest[:, 1:]
+        return _single([p.reshape(w.shape) for p, w in zip(parts, weights, strict=True)]), amounts
+
+    precisions = np.r_[precisions, np.c_[np.ones(2), np.repeat(ALONE**-2, n, axis=1)].ravel()]
+
+    def loss(flat: FloatArray) -> tuple[float, FloatArray]:
+        weights, amounts = unpacked(flat)
+        values, backward = form(weights, _reshaped(base, shapes, amounts))
+        _, losses, by_values = stress(values)
+        by_weights, by_t = backward(by_values * trusts * np.float32(effective * unit))
+        by_amounts = np.einsum("kip,ip->ki", shapes, by_t[:-1])
+        by_amounts = np.c_[COMMON[:, 0] * by_amounts.sum(axis=1), by_amounts]
+        gradient = np.concatenate([*map(np.ravel, by_weights), by_amounts.ravel()], dtype=float)
+        value = effective * float(trusts[:, 0] @ losses) + precisions @ flat**2
+        if not np.isfinite(value + gradient.sum()):  # the line search went too far, and will return
+            return 1e30, np.zeros(len(flat))
+        return unit * value / 2, gradient + unit * precisions * flat
+
+    common = amounts.mean(axis=1, keepdims=True)
+    flat = np.r_[*map(np.ravel, weights), np.c_[common / COMMON, amounts - common].ravel()]
+    steps = int(np.clip(MOST_WORK / scores.size, LEAST_STEPS, form.steps))
+    options = {"maxiter": steps, "maxfun": 3 * steps // 2, "ftol": 1e-8, "gtol": 1e-7, "maxcor": 8}
+    if stress(form(weights, _reshaped(base, shapes, amounts))[0])[0].max() > EXACT**2:
+        with np.errstate(over="ignore", invalid="ignore"):
+            flat = optimize.minimize(loss, flat, jac=True, method="L-BFGS-B", options=options).x
+    weights, amounts = unpacked(flat)
+    values = form(weights, _reshaped(base, shapes, amounts))[0]
+    return Regression(
+        *Ordered.calibrated(training, ranks, values),
+        form,
+        coordinates,
+        weights,
+        amounts,
+        centre,
+        started_at,
+    )

@@ -1,0 +1,114 @@
+"""The table of evaluations, which is all that the estimator knows about the model."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from projis._checks import FloatArray, Mask
+
+
+class Kind(StrEnum):
+    """Why the points of a batch were chosen."""
+
+    #: A Monte Carlo sample of the inputs.
+    MONTE_CARLO = "monte carlo"
+    #: Points that are spread more widely, for the first surrogate to learn from.
+    DESIGN = "design"
+    #: Points that a learning function chose, near the boundary of a surrogate.
+    LEARNING = "learning"
+    #: An importance sample, aimed by a surrogate.
+    IMPORTANCE = "importance"
+    #: Far-out points that look for hidden failure modes; and the neighbours of one that found one.
+    EXPLORATION = "exploration"
+    NEIGHBOURS = "neighbours"
+    #: An importance sample of the points at which the model goes wrong.
+    FAULTS = "faults"
+    #: One step of the Markov chains of subset simulation.
+    CHAIN = "chain"
+    #: Every state of inputs that are all discrete.
+    STATES = "states"
+    #: Points that were evaluated elsewhere, or by an earlier release. Their density is unknown.
+    KNOWN = "known"
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Points as standard normals, with all that was known about them before they were evaluated."""
+
+    kind: Kind
+    x: FloatArray
+    #: Summed over the points, these weights times a function estimate its mean.
+    log_weights: FloatArray = field(default_factory=lambda: np.empty(0))
+    #: What the surrogate expected each point to contribute: for an event, its chance of failure.
+    expected: FloatArray = field(default_factory=lambda: np.empty(0))
+    #: Numbers that describe the whole batch. docs/formats.md lists them.
+    notes: dict[str, float] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def is_informed(self) -> bool:
+        """Whether the surrogates were refitted before it was chosen. Most chain steps skip that."""
+        return bool(self.notes.get("informed", True))
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A batch with a row of outputs for each point, which is NaN after a fault."""
+
+    batch: Batch
+    outputs: FloatArray
+    #: The gradients at its first points, in shape (points, outputs, inputs).
+    gradients: FloatArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rounds in order. The batches of one round were all chosen before any was evaluated."""
+
+    rounds: tuple[tuple[Entry, ...], ...] = ()
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """Those of all the rounds."""
+        return [entry for entries in self.rounds for entry in entries]
+
+    @cached_property
+    def x(self) -> FloatArray:
+        """All the points."""
+        return np.concatenate([entry.batch.x for entry in self.entries])
+
+    @cached_property
+    def outputs(self) -> FloatArray:
+        """All the outputs."""
+        return np.concatenate([entry.outputs for entry in self.entries])
+
+    @cached_property
+    def ordinary(self) -> FloatArray:
+        """The outputs of the first Monte Carlo sample; or without one, those of the first batch."""
+        return [*self.of_kind(Kind.MONTE_CARLO, Kind.STATES), *self.entries][0].outputs
+
+    @property
+    def gradients(self) -> FloatArray | None:
+        """Those of all the entries, if there are any."""
+        parts = [entry.gradients for entry in self.entries if entry.gradients is not None]
+        return np.concatenate(parts) if parts else None
+
+    def __len__(self) -> int:
+        return sum(len(entry.batch) for entry in self.entries)
+
+    def of_kind(self, *kinds: Kind) -> list[Entry]:
+        """The entries of these kinds."""
+        return [entry for entry in self.entries if entry.batch.kind in kinds]
+
+    def rows(self, *kinds: Kind) -> Mask:
+        """Which rows are of these kinds."""
+        marks = [entry.batch.kind in kinds for entry in self.entries]
+        return np.repeat(np.array(marks, bool), [len(entry.batch) for entry in self.entries])
+
+    def count(self, *kinds: Kind) -> int:
+        """The number of rows of these kinds."""
+        return sum(len(entry.batch) for entry in self.of_kind(*kinds))

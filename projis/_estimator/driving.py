@@ -1,0 +1,160 @@
+"""Filling in a run by calling the user's model, and its gradient, until nothing more is asked."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from projis._checks import FloatArray, Indices
+from projis._estimator.core.table import Kind
+from projis._estimator.core.target import Mean, Target
+from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.ledger import Round, alike
+from projis._estimator.question import Question
+from projis._estimator.result import Estimate
+from projis._estimator.run import Options, Run
+from projis._estimator.running import contract
+from projis._estimator.running.arguments import mismatch
+from projis._estimator.running.evaluation import Evaluator
+from projis._progress import progress_bar
+
+#: Below this budget, no call is spared to test the model's contract.
+CHECKED = 50
+#: The gradient is taken at so many points of a round; and of a system, at the second number.
+GRADIENTS, JACOBIANS = 64, 4
+#: What the progress bar says during a round of each kind.
+STAGES = {
+    Kind.LEARNING: "learning the boundary",
+    Kind.IMPORTANCE: "importance sampling",
+    Kind.CHAIN: "subset simulation",
+}
+
+
+def estimate(
+    model: Callable[..., Any],
+    inputs: Any,
+    target: Target,
+    question: Question | None,
+    options: Options,
+    progress: bool | None,
+    **running: Any,
+) -> Estimate:
+    """The arguments in ``running`` say how the model is to be called."""
+    for name, function in ("model", model), ("gradient", running.get("gradient") or model):
+        if not callable(function):
+            raise TypeError(f"{name} must be a function, got {function!r:.80}.")
+    inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    if inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
+        inputs = inputs._without_names()  # a Series can also be read as a list
+    run = Run(inputs, target, question, options)
+    evaluator = Evaluator(
+        model,
+        inputs,
+        tolerant=options.counted_as is not None,
+        finite=isinstance(target, Mean),
+        admit=run.admit if run.is_system else None,
+        keeping=options.checkpoint is not None,
+        **running,
+    )
+    # The checkpoint is opened only now, so that a refused argument leaves no file behind.
+    with run.opened(evaluator.accepts), evaluator:
+        return _Driver(run, evaluator).finish(progress)
+
+
+class _Driver:
+    def __init__(self, run: Run, evaluator: Evaluator) -> None:
+        self.run, self.ledger, self.evaluator = run, run.ledger, evaluator
+        self.checkpoint = run.ledger.checkpoint
+        evaluator.resume(run.ledger.layout, bool(self.checkpoint and self.checkpoint.stalled))
+        #: What to tell the user if the model has noise of its own; and whether that was tested.
+        self.noise: str | None = None
+        self.is_checked = bool(run.plan.batch) or run.first_budget < CHECKED
+
+    def finish(self, progress: bool | None) -> Estimate:
+        run, left = self.run, max(self.run.plan.most_calls - self.ledger.calls, 0)
+        with progress_bar(left, "starting", progress, " calls") as self.bar:
+            while asked := run.open_rows() or self._next_round():
+                self._evaluate(*asked)
+        return run.result(is_finished=True, noise=self.noise)
+
+    def _next_round(self) -> tuple[Round, Indices] | None:
+        if self.run.has_stored_result:
+            return None
+        for part in (part for part in self.ledger.rounds if part.is_told.all()):
+            self._check_contract(part)
+            self._add_gradients(part)
+        return self.run.ask()
+
+    def _evaluate(self, part: Round, rows: Indices) -> None:
+        self.bar.set_description(
+            STAGES.get(part.batches[0].kind, "sampling the inputs"), refresh=False
+        )
+        x = self.run.inputs._physical(part.x[rows])
+
+        def keep(own: Indices, outputs: FloatArray, faults: list[str | None]) -> None:
+            self.ledger.tell(part, rows[own], x[own], outputs, faults)
+            self.bar.update(len(own))
+
+        self._begin()
+        self.evaluator.evaluate("model", x, keep, part.is_far[rows], is_first=not self.ledger.calls)
+
+    def _begin(self) -> None:
+        if self.checkpoint is not None:
+            self.checkpoint.begin()
+
+    def _recalled(self, kind: str, start: int, x: FloatArray) -> FloatArray:
+        """Gradients, or repeated outputs: from the checkpoint, or else evaluated and stored."""
+        stored = self.checkpoint.recall(kind, start, len(x)) if self.checkpoint else {}
+        found = {
+            i: row for i, (point, row) in stored.items() if alike(point, x[i], self.ledger.spreads)
+        }
+        rows = np.setdiff1d(np.arange(len(x)), list(found))
+
+        def keep(own: Indices, outputs: FloatArray, faults: list[str | None]) -> None:
+            found.update(zip(rows[own].tolist(), outputs, strict=True))
+            if self.checkpoint is not None:
+                self.checkpoint.store(kind, start + rows[own], x[rows[own]], outputs, faults)
+
+        if len(rows):
+            self._begin()
+            self.evaluator.evaluate(kind, x[rows], keep)
+        return np.array(np.broadcast_arrays(*(found[i] for i in range(len(x)))))
+
+    def _add_gradients(self, part: Round) -> None:
+        first, inputs = part.batches[0], self.run.inputs
+        is_wanted = (
+            first.kind in (Kind.MONTE_CARLO, Kind.IMPORTANCE, Kind.DESIGN)
+            and part.gradients is None
+        )
+        if is_wanted and self.evaluator.has_gradient:
+            u = first.x[: JACOBIANS if self.run.is_system else GRADIENTS]
+            rows = self._recalled("gradient", part.start, inputs._physical(u))
+            part.gradients = inputs._pull_back(u, rows.reshape(len(u), -1, len(inputs._keys)))
+
+    def _check_contract(self, part: Round) -> None:
+        """Test, once, that outputs depend on their points alone, in the first round that can."""
+        if self.is_checked or part.batches[0].kind == Kind.STATES:
+            return
+        ledger, run = self.ledger, self.run
+        limit_state = run.limit_state.settled(run.table())
+        y = limit_state.deciding(part.entries(limit_state.width)[0].outputs)
+        if not len(contract.telling(y)):
+            return
+        self.is_checked, x, done = True, run.inputs._physical(part.batches[0].x), [0]
+        # A run that is under way, and began without the test, goes on without it.
+        most_calls = run.first_budget - part.start - 2 * len(part)
+        if most_calls < contract.LEAST_CALLS or (
+            part is not ledger.rounds[-1] and not ledger.repeats
+        ):
+            return
+
+        def again(rows: Indices) -> FloatArray:
+            outputs = self._recalled("repeat", done[0], x[rows])
+            done[0] += len(rows)
+            self.bar.update(max(done[0] - ledger.repeats, 0))
+            ledger.repeats = max(ledger.repeats, done[0])
+            return limit_state.deciding(np.broadcast_to(outputs, (len(rows), limit_state.width)))
+
+        self.bar.set_description("checking the model", refresh=False)
+        if finding := contract.examine(again, y, self.evaluator.is_vectorized, most_calls):
+            self.noise = self.evaluator.judge(finding, x[finding.point])
