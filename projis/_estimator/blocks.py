@@ -11,18 +11,13 @@ from projis._checks import FloatArray
 #: Fewer blocks make the t-interval fragile; more waste the evenness of a long Sobol sequence.
 LEAST_BLOCKS = 12
 #: The variance is infinite above a Pareto shape of 1/2, which is estimated to about 0.1.
-HEAVY_TAIL, HEAVY_UNBOUNDED_TAIL = 0.4, 0.25
+HEAVY_TAIL = 0.4
 #: The tail matters only if the effective share of the contributing points is below this.
 UNEVEN = 0.25
 #: An interval needs this many effective points, and no larger relative standard error.
 LEAST_EFFECTIVE, MOST_ERROR = 40, 0.25
 #: A larger relative error says no more than this one, and widens no interval further.
 WIDEST = 50
-
-
-def block_size(calls: int) -> int:
-    """The largest power of two that leaves room for enough blocks."""
-    return 1 << max(calls // LEAST_BLOCKS, 1).bit_length() - 1
 
 
 def sobol(size: int, dimension: int, rng: np.random.Generator) -> FloatArray:

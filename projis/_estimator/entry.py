@@ -229,6 +229,7 @@ def expectation(
 
     Examples
     --------
+    >>> import numpy as np
     >>> result = expectation(lambda x: np.exp(x.sum(axis=1) / 5), 100, rng=0)
     >>> print(f"{result.value:.1f} {np.exp(2):.1f}")
     7.4 7.4

@@ -61,7 +61,9 @@ class Round:
     @property
     def is_far(self) -> Mask:
         """Which points only explore. They carry no weight, so their faults stop no run."""
-        marks = [batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS) for batch in self.batches]
+        marks = [
+            batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS, Kind.CHECK) for batch in self.batches
+        ]
         return np.repeat(marks, list(map(len, self.batches)))
 
     def put(self, rows: Indices, outputs: FloatArray, faults: list[str | None]) -> None:

@@ -110,7 +110,7 @@ def test_rtol_stops_early_however_large_the_budget():
     ),
     st.integers(1, 30),
     st.floats(-6, 6),
-    st.integers(300, 900),
+    st.integers(30, 500),
     st.sampled_from([None, 0.1]),
     st.booleans(),
 )

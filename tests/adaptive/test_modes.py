@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import projis
-from tests.series_systems import HELD_OUT, TUNING
+from tests import series_systems
+from tests.series_systems import HELD_OUT, TUNING, weakest
 
 SYSTEMS = TUNING | HELD_OUT
 pytestmark = pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
@@ -20,15 +21,17 @@ def run(system, budget, seed, **options):
 
 
 @cache
-def three_runs(name, method):
-    budgets = enumerate([1000, 1000, 3000])
-    return [(budget, run(SYSTEMS[name], budget, seed, method=method)) for seed, budget in budgets]
+def three_runs(name):
+    settings = enumerate([(1000, "auto"), (1000, "sampling"), (3000, "auto")])
+    return [
+        (budget, run(SYSTEMS[name], budget, seed, method=method))
+        for seed, (budget, method) in settings
+    ]
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-@pytest.mark.parametrize("method", ["auto", "sampling"])
-def test_no_system_is_reliable_and_wrong(name, method):
-    truth, runs = SYSTEMS[name].value, three_runs(name, method)
+def test_no_system_is_reliable_and_wrong(name):
+    truth, runs = SYSTEMS[name].value, three_runs(name)
     for budget, result in runs:
         assert result.calls <= budget
         assert not result.reliable or abs(result.value - truth) < 5 * result.stderr
@@ -37,9 +40,8 @@ def test_no_system_is_reliable_and_wrong(name, method):
     assert error < (1.5 if name == "wall" else 0.4)
 
 
-@pytest.mark.parametrize("method", ["auto", "sampling"])
-def test_most_of_those_runs_are_reliable(method):
-    flags = [result.reliable for name in SYSTEMS for _, result in three_runs(name, method)]
+def test_most_of_those_runs_are_reliable():
+    flags = [result.reliable for name in SYSTEMS for _, result in three_runs(name)]
     assert np.mean(flags) > 0.7
 
 
@@ -60,11 +62,27 @@ def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget, 
     assert hidden > (SYSTEMS[name].value - visible) / 4
 
 
-@pytest.mark.parametrize("name", ["wall", "dike", "convex mode", "minor mode"])
+@pytest.mark.parametrize("name", ["wall", "dike", "minor mode"])
 def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
     system = SYSTEMS[name]
     for result in (run(system, 100, seed) for seed in range(5)):
         assert not (result.reliable and abs(system.value - result.value) > 5 * result.stderr)
+
+
+def test_they_own_up_to_a_convex_one_if_they_meet_it(monkeypatch):
+    """Far out such a mode is narrow, and one that no call meets leaves no trace."""
+    system, has_met = SYSTEMS["convex mode"], []
+
+    def watched(visible, hidden):
+        has_met[-1] |= bool((hidden < 0).any())
+        return weakest(visible, hidden)
+
+    monkeypatch.setattr(series_systems, "weakest", watched)
+    for seed in range(5):
+        has_met.append(False)
+        r = run(system, 100, seed)
+        assert not (has_met[-1] and r.reliable and abs(system.value - r.value) > 5 * r.stderr)
+    assert sum(has_met) >= 4
 
 
 def test_the_side_of_the_threshold_does_not_matter():

@@ -99,7 +99,7 @@ def _frame(
     return Frame(np.c_[directions[0], span @ turn[:, kept]], radial=len(kept) + 1 < n)
 
 
-def _searched(
+def design_points(
     predictor: Predictor, x: FloatArray, columns: Indices
 ) -> tuple[FloatArray, FloatArray]:
     """The directions and reliability indices of these outputs, by Hasofer and Lind's iteration."""
@@ -114,13 +114,13 @@ def _searched(
     return directions, np.minimum(indices + misses, FURTHEST)
 
 
-def _design_points(predictor: Predictor, starts: FloatArray) -> Shifts:
+def _shifts(predictor: Predictor, starts: FloatArray) -> Shifts:
     """Those nearest to the ``starts``; and every output's, on either side of the origin."""
     outputs = np.arange(predictor.starts[-1])
     x = np.vstack([np.zeros((len(outputs), starts.shape[1])), starts])
-    directions, indices = _searched(predictor, x, np.r_[outputs, predictor(starts).column])
+    directions, indices = design_points(predictor, x, np.r_[outputs, predictor(starts).column])
     near = outputs[indices[outputs] < indices.min() + NEARBY]
-    others, their_indices = _searched(predictor, -indices[near, None] * directions[near], near)
+    others, their_indices = design_points(predictor, -indices[near, None] * directions[near], near)
     is_new = np.einsum("pi,pi->p", others, directions[near]) < 0
     return Shifts.towards(np.r_[directions, others[is_new]], np.r_[indices, their_indices[is_new]])
 
@@ -162,7 +162,7 @@ def aim(reached: Reached, rng: np.random.Generator) -> Aim:
     weights = _tempered(Weights(reached.log_weights + predictor(x).log_size))
     slices = _slices(predictor, x, rng)
     starts = np.vstack([x[rng.permutation(len(x))[:STARTS]], _along_inputs(slices, x.shape[1])])
-    shifts = _design_points(predictor, starts)
+    shifts = _shifts(predictor, starts)
 
     def fitted(x: FloatArray, weights: FloatArray) -> tuple[Projected, tuple[Proposal, ...]]:
         """One step of cross-entropy for each part."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from projis._checks import Mask
-from projis._estimator.blocks import MOST_ERROR, WIDEST, Average
+from projis._estimator.blocks import HEAVY_TAIL, MOST_ERROR, WIDEST, Average
 from projis._estimator.core import estimate
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.estimate import Value
@@ -22,6 +22,8 @@ from projis._estimator.core.target import Event
 LEAST_HITS = 10
 #: An interval with fewer degrees of freedom than this rests on one or two points.
 LEAST_FREEDOM = 4
+#: A heavy tail of the corrections casts doubt only if they leave this relative error.
+NOTABLE_ERROR = 0.02
 #: A hidden mode matters from this share of the probability on.
 NOTABLE = 0.003
 RETURN_ALL = (
@@ -116,7 +118,7 @@ class Answer:
         if aim and not aim.has_arrived:
             aim = None
         if answer := cls._of_rounds(table, limit_state, aim, plan, rng):
-            if learned and learned.surprise is not None:
+            if learned and learned.surprises:
                 answer = replace(answer, doubts=(UNEXPLAINED, *answer.doubts))
             answers = (
                 [answer] if plan.method != "auto" and not answer.doubts else [answer, *answers]
@@ -232,6 +234,8 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
         return (f"The relative error of {min(error, 9.99):.0%} is too large for an interval.",)
     if value.freedom < LEAST_FREEDOM and error > most_error / LEAST_FREEDOM:
         return ("The estimate rests on a few points of large weight.",)
+    if value.shape > HEAVY_TAIL and error > NOTABLE_ERROR:
+        return (f"The terms have a heavy tail (Pareto shape {value.shape:.2f}).",)
     return ()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from projis._checks import FloatArray
+from projis._estimator.blocks import pareto_shape
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.boundary import Boundary
 from projis._estimator.core.limit_state import LimitState
@@ -15,7 +16,7 @@ from projis._estimator.core.table import Entry
 from projis._estimator.core.target import Event
 
 #: The surrogate's integral takes between these many blocks, and need not be finer than this.
-LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 1.5e-3
+LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 2.5e-3
 #: A standard error is itself uncertain, like one with so many degrees of freedom.
 SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on, or if it leaves less than this relative error.
@@ -37,6 +38,8 @@ class Value:
     freedom: float
     #: The mean size of the integrand, if that is known. It exceeds the mean where signs differ.
     size: float = 0.0
+    #: The Pareto shape of the largest terms, if they may be unbounded.
+    shape: float = 0.0
 
     @property
     def relative_error(self) -> float:
@@ -81,8 +84,12 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     # A sample in which the surrogate was seldom wrong does not show that it seldom is.
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
     freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)
-    size *= not isinstance(limit_state.target, Event)
-    return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom, size)
+    if isinstance(limit_state.target, Event):
+        return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom)
+    shape = pareto_shape(np.sqrt(squares[squares > 0]))
+    return Value(
+        "importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom, size, shape
+    )
 
 
 def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Generator) -> Value:
@@ -92,7 +99,7 @@ def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Gene
     doubt = Boundary.of(aim.predictor, x, weights / len(x), prediction, rng).error
     wanted = (
         max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
-        if max(doubt, 2 * FINEST) < rival
+        if max(doubt, FINEST) < rival
         else np.inf
     )
     while len(integrals) < MOST_BLOCKS and stats.sem(integrals) ** 2 > wanted:

@@ -16,11 +16,11 @@ from projis._estimator.core.table import Batch, Kind
 
 #: The exploration sample has this many times the root of the budget as its size, but takes at most
 #: one part in the second number.
-SIZE, PARTS = 2.4, 6
+SIZE, PARTS = 2.4, 4
 #: It is due at this share of the budget, within these numbers of calls.
 DUE, EARLIEST, LATEST = 0.2, 36, 1500
 #: No input goes further than this beyond the reliability index, which is taken within these limits.
-BEYOND, INDICES = 1.5, (3.0, 8.0)
+BEYOND, INDICES = 1.5, (3.6, 8.0)
 #: An input is that reach times tanh of this times a normal, so that most lie near the reach.
 WIDTH = 1.5
 #: The points are quasi-random in at most so many inputs. In more, that gains nothing.
@@ -28,7 +28,7 @@ EVEN_INPUTS = 200
 #: The neighbours of a point lie about this far from it along each input.
 NEARBY = 0.03
 #: Further ones lie at these shares of its distance from the origin.
-WAYS = (0.9, 0.78, 0.65)
+WAYS = (0.85, 0.7, 0.55)
 #: A failure is a surprise if it was predicted to be safe by this many standard deviations, or if it
 #: lies the second number of times further from the level than predicted.
 SURPRISING, DEEPER = 4.0, 5.0
@@ -76,7 +76,12 @@ def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Gene
 
 
 def surprises(
-    predictor: Predictor, x: FloatArray, scores: FloatArray, failed: Mask, is_far: Mask
+    predictor: Predictor,
+    x: FloatArray,
+    scores: FloatArray,
+    failed: Mask,
+    is_far: Mask,
+    counts_depth: bool,
 ) -> Indices:
     """The points that ``failed`` although no surrogate allowed it, or far more deeply than any did.
 
@@ -100,7 +105,7 @@ def surprises(
     order = np.lexsort(
         (stats.rankdata(scores) + stats.rankdata(np.einsum("pi,pi->p", x, x)) / 2, ~is_unforeseen)
     )
-    return rows[order[(is_unforeseen | is_deep)[order]]]
+    return rows[order[(is_unforeseen | is_deep & counts_depth)[order]]]
 
 
 def owners(predictor: Predictor, x: FloatArray, scores: FloatArray) -> Indices:

@@ -35,19 +35,18 @@ def are_unmeasured(table: Table, budget: int) -> bool:
     )
 
 
-def fault_batch(
+def fault_batches(
     table: Table, coordinates: Coordinates, budget: int, rng: np.random.Generator
-) -> Batch | None:
+) -> list[Batch]:
     """An importance sample of the faults, if the points allow a plane."""
     is_fault, nothing = np.isnan(table.outputs[:, 0]), np.zeros(len(table), bool)
     _, training = Data(coordinates, table.x, is_fault * 1.0, 0.5, nothing).training(
         each_output=False
     )
     if not (plane := FAMILIES["planes"].fit(training, None, rng)):
-        return None
+        return []
     fits = (Fit(plane, SCORE, len(table), np.empty((0, 2)), 0.0),)
     predictor = Predictor(fits, 0.5, units_of(fits, coordinates.dimension, rng))
     found = aim(reach(predictor, table.x[is_fault], DEEPEST, rng), rng)
-    return replace(
-        importance_batch(found, min(budget // PARTS, MOST), np.inf, False, rng), kind=Kind.FAULTS
-    )
+    batch = importance_batch(found, min(budget // PARTS, MOST), np.inf, False, rng)
+    return [replace(batch, kind=Kind.FAULTS)]

@@ -26,6 +26,8 @@ OTHER_UNITS = 30
 FOR_MODES = ("planes", "quadratic")
 #: A surrogate has little to learn from until so many outputs differ from the commonest.
 LEAST_VARIED = 30
+#: No exploration point further from the origin than this teaches a surrogate.
+TEACHING_RADIUS = 8.0
 #: The owner of a point that teaches no surrogate.
 NOBODY = -1
 
@@ -53,11 +55,6 @@ class Learned:
         return cls(coordinates, (Selection({name: FAMILIES[name] for name in names}),))
 
     @property
-    def surprise(self) -> int | None:
-        """The first of the surprises, if there is one."""
-        return next(iter(self.surprises), None)
-
-    @property
     def has_room_for_a_mode(self) -> bool:
         """Whether another hidden mode could get a surrogate."""
         return len(self.selections) <= exploration.MOST_MODES
@@ -75,23 +72,40 @@ class Learned:
                 table.rows(Kind.EXPLORATION) | np.isfinite(scores) & (scores - level > reach)
             ] = NOBODY
         owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
-        owners[~is_new] = np.where(self.owners > 0, self.owners, owners[~is_new])
+        if self.predictor:
+            # A safe point that is not too far out may be the foot of a hill that no fit has seen.
+            rows = np.flatnonzero(is_new & table.rows(Kind.EXPLORATION) & ~failed)
+            rows = rows[np.linalg.norm(table.x[rows], axis=1) < TEACHING_RADIUS]
+            owners[
+                rows[
+                    scores[rows]
+                    > self.predictor.scores(table.x[rows], np.array([exploration.SURPRISING]))[0]
+                ]
+            ] = 0
+        owners[~is_new] = np.where(self.owners >= 0, self.owners, owners[~is_new])
         if self.predictor and len(self.predictor.fits) > 1:
             rows = np.flatnonzero(np.isfinite(scores) | failed)
             rows = rows[(is_new & ~table.rows(Kind.EXPLORATION, Kind.NEIGHBOURS))[rows]]
             found = exploration.owners(self.predictor, table.x[rows], scores[rows])
             owners[rows[found > 0]] = found[found > 0]
-        if (founding := is_new & table.rows(Kind.NEIGHBOURS)).any() and self.surprise is not None:
-            founding[self.surprise] = True
-            rows = np.flatnonzero(founding)
-            # A safe neighbour shows the hidden mode too, if it is twice as near to failing as foreseen.
-            assert self.predictor is not None
-            foreseen = self.predictor.scores(table.x[rows], np.zeros(1))[0]
-            is_own = failed[rows] | (scores[rows] - level > (foreseen - level) / 2) & (
-                foreseen < level
-            )
-            owners[rows[is_own]] = len(self.selections)
+        owners[self._founding(table, limit_state, scores)] = len(self.selections)
         return owners
+
+    def _founding(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
+        """The first rows of a hidden mode, if the neighbours of a surprise have just shown one.
+
+        They have not if the surrogates allowed all their failures, and only the depth was wrong.
+        """
+        rows = np.flatnonzero(table.rows(Kind.NEIGHBOURS))
+        if not (len(rows := rows[rows >= len(self.owners)]) and self.predictor and self.surprises):
+            return rows[:0]
+        rows, level = np.r_[self.surprises[0], rows], self.predictor.level
+        foreseen = self.predictor.scores(table.x[rows], np.ones(1))[0] - level
+        failed = limit_state.inside(table.outputs[rows])
+        if not (failed & (foreseen < 0)).any():
+            return rows[:0]
+        # A safe neighbour shows the mode too, if it is twice as near to failing as was foreseen.
+        return rows[failed | (foreseen < 0) & (scores[rows] - level > foreseen / 2)]
 
     def _held_out(self, table: Table, is_usable: Mask, rng: np.random.Generator) -> Mask:
         """Some of the new rows, which test the surrogates before they teach them."""
@@ -135,14 +149,33 @@ class Learned:
         if isinstance(limit_state.target, Mean):
             seen = float(scores.min()), float(scores.max())
             return replace(learned, predictor=MeanPredictor(fits, level, units, seen=seen))
+        level = level if np.isfinite(level) else boundary
         predictor = Predictor(fits, level, units, rounding=boundary - level)
-        is_unexplained = (
-            failed & ((owners == NOBODY) | np.isinf(scores)) & ~table.rows(Kind.NEIGHBOURS)
+        surprises = learned._surprises(table, predictor, self)
+        predictor = replace(predictor, is_young=len(table) <= MOST_LEARNING)
+        return replace(learned, predictor=predictor, surprises=surprises)
+
+    def _surprises(self, table: Table, predictor: Predictor, before: "Learned") -> tuple[int, ...]:
+        """The failures that teach no surrogate, or have no output, and that none explains."""
+        scores, failed = (
+            self.limit_state.scores(table.outputs),
+            self.limit_state.inside(table.outputs),
+        )
+        is_check = table.rows(Kind.CHECK)
+        rows = (
+            failed
+            & ((self.owners == NOBODY) | np.isinf(scores) | is_check)
+            & ~table.rows(Kind.NEIGHBOURS)
         )
         # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
-        is_far, is_suspect = table.rows(Kind.EXPLORATION), np.arange(len(table)) >= len(self.owners)
-        is_suspect[list(self.surprises)] = True
-        is_unexplained &= ~is_far | is_suspect & learned.has_room_for_a_mode
-        surprises = exploration.surprises(predictor, table.x, scores, is_unexplained, is_far)
-        predictor = replace(predictor, is_young=len(table) <= MOST_LEARNING)
-        return replace(learned, predictor=predictor, surprises=tuple(surprises.tolist()))
+        is_far, is_suspect = (
+            table.rows(Kind.EXPLORATION),
+            np.arange(len(table)) >= len(before.owners),
+        )
+        is_suspect[list(before.surprises)] = True
+        rows &= ~is_far | is_suspect & self.has_room_for_a_mode
+        # After a false alarm, it is known that the output simply grows fast.
+        counts_depth = len(table.of_kind(Kind.NEIGHBOURS)) < len(self.selections)
+        return tuple(
+            exploration.surprises(predictor, table.x, scores, rows, is_far, counts_depth).tolist()
+        )

@@ -12,6 +12,8 @@ from projis._estimator.core.target import Event, Mean, Target
 
 #: Whether the outputs of a system are rounded is judged on so many of the last points.
 SAMPLED = 100
+#: A surrogate takes an infinite level to be this many times the largest score.
+FAR_OFF = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,12 @@ class LimitState:
         """
         if isinstance(self.target, Mean):
             return float(np.nextafter(scores.min(), -np.inf))
+        if np.isinf(self.level):  # only a fault or an infinite output can pass it
+            return float(
+                np.copysign(
+                    FAR_OFF * (abs(scores[np.isfinite(scores)]).max(initial=0) + 1), self.level
+                )
+            )
         return rounding.between_steps(scores, self.level, is_strict=self.sign > 0)
 
     def each_output(self, outputs: FloatArray) -> "View | None":

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from projis._estimator.core import designs, exploration, faults, subsets
+from projis._estimator.core import checks, designs, exploration, faults, subsets
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.answer import Answer
 from projis._estimator.core.boundary import Boundary
@@ -15,6 +15,7 @@ from projis._estimator.core.goal import aim_of, reached_by
 from projis._estimator.core.learning import Learned
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
+from projis._estimator.core.reaching import most_feared
 from projis._estimator.core.sampling import calls_variance, importance_batch
 from projis._estimator.core.subsets import Chains
 from projis._estimator.core.surrogates.coordinates import Coordinates
@@ -38,15 +39,12 @@ class Purpose(IntEnum):
 
 def _is_whole(table: Table, learned: Learned) -> bool:
     """Whether the run has explored, and found nothing that the model's own surrogate lacks."""
-    return (
-        table.count(Kind.EXPLORATION) > 0
-        and len(learned.selections) == 1
-        and learned.surprise is None
-    )
+    has_found_more = len(learned.selections) > 1 or learned.surprises
+    return table.count(Kind.EXPLORATION) > 0 and not has_found_more
 
 
 class Loop:
-    """``question`` is the limit state as the user gave it. The model is never seen.
+    """Its methods take the table, and the ``question``: the limit state as the user gave it.
 
     The only state is a cache: what has been learned is rebuilt from the table where it is missing.
     """
@@ -110,17 +108,15 @@ class Loop:
         if batches := plan.is_learning(calls) and self._learning_round(table, learned, calls, rng):
             return batches
         aim = self._aim(table, learned)
-        if not aim or self._chains_are_better(
-            aim, learned, calls, variance := calls_variance(aim, rng)
-        ):
+        variance = calls_variance(aim, rng) if aim else np.inf
+        if not aim or self._chains_are_better(aim, learned, calls, variance):
             return [chains.next_batch(table, calls, plan, rng)]
         return self._importance_round(table, learned, aim, variance, calls, rng)
 
     def _is_precise(self, table: Table, question: LimitState, rtol: float) -> bool:
         """An answer from a surrogate must wait for the exploration sample."""
-        is_aimed = isinstance(question.target, Event) and table.count(
-            Kind.LEARNING, Kind.IMPORTANCE
-        )
+        aimed = table.count(Kind.LEARNING, Kind.IMPORTANCE)
+        is_aimed = aimed and isinstance(question.target, Event)
         has_explored = table.count(Kind.EXPLORATION) or table.rounds[-1][0].batch.kind == Kind.CHAIN
         return bool(has_explored or not is_aimed) and self.answer(table, question).is_within(rtol)
 
@@ -139,12 +135,13 @@ class Loop:
         reached = reached_by(table, learned, learned.predictor, rng)
         predictor, x = reached.predictor, reached.x
         boundary = Boundary.of(predictor, x, np.full(len(x), 1 / len(x)), predictor(x), rng)
-        if _is_whole(table, learned) and boundary.error < EXACT and not predictor.lift:
-            return []
+        feared, is_exact = most_feared(reached), boundary.error < EXACT and not predictor.lift
         probes = self._probes(table, learned, reached.log_probability, calls, rng)
+        if is_exact and _is_whole(table, learned) and not (len(feared) or probes):
+            return []
         if (size := self._beside(probes, calls)) <= 0:
             return probes
-        batch = boundary.learning_batch(size, table.x, rng)
+        batch = boundary.learning_batch(size, feared, table.x, rng)
         batch.notes.update(level=predictor.level, log_unit=reached.log_probability)
         return [batch, *probes]
 
@@ -188,42 +185,32 @@ class Loop:
         calls: int,
         rng: np.random.Generator,
     ) -> list[Batch]:
-        """If one is due: a surprise's neighbours, the exploration sample, or one of faults."""
-        plan, n = self.plan, self.inputs.dimension
-        if "scouts" in plan.without or not isinstance(learned.limit_state.target, Event):
+        """If one is due: a surprise's neighbours, the exploration sample, checks, or faults."""
+        plan, n, target = self.plan, self.inputs.dimension, learned.limit_state.target
+        if "scouts" in plan.without or not isinstance(target, Event):
             return []
         room = plan.round_size(calls) if plan.batch else (plan.most_calls - calls) // 2
-        if len(table) < exploration.due_after(plan.horizon(calls)):
+        if len(table) < exploration.due_after(horizon := plan.horizon(calls)):
             return []
-        if (
-            learned.surprise is not None
-            and learned.has_room_for_a_mode
-            and n + len(exploration.WAYS) <= room
-        ):
-            return [
-                exploration.neighbours_batch(table.x[learned.surprise], self.inputs._discrete, rng)
-            ]
-        size = min(exploration.size_for(plan.horizon(calls)) - table.count(Kind.EXPLORATION), room)
+        is_affordable = learned.has_room_for_a_mode and n + len(exploration.WAYS) <= room
+        if learned.surprises and is_affordable:
+            point = table.x[learned.surprises[0]]
+            return [exploration.neighbours_batch(point, self.inputs._discrete, rng)]
+        size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
         if size > max(table.count(Kind.EXPLORATION) // 2, 1):
             return [exploration.exploration_batch(size, n, log_probability, rng)]
-        if (
-            self._has_faults_to_measure(table, learned)
-            and plan.horizon(calls) // faults.PARTS <= room
-        ):
-            return list(
-                filter(
-                    None, [faults.fault_batch(table, self._coordinates, plan.horizon(calls), rng)]
-                )
-            )
+        is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)
+        if is_fresh and learned.predictor and checks.MOST_CHECKS <= room:
+            failed = table.x[
+                table.rows(Kind.EXPLORATION) & learned.limit_state.inside(table.outputs)
+            ]
+            if batches := checks.check_batches(learned.predictor, failed, log_probability):
+                return batches
+        # Faults that count as failures lie in the event, and are measured with it.
+        are_safe = plan.tolerates_faults and not target.errors_inside
+        if are_safe and horizon // faults.PARTS <= room and faults.are_unmeasured(table, horizon):
+            return faults.fault_batches(table, self._coordinates, horizon, rng)
         return []
-
-    def _has_faults_to_measure(self, table: Table, learned: Learned) -> bool:
-        """Those that count as failures lie in the event, and are measured with it."""
-        target = learned.limit_state.target
-        are_safe = (
-            self.plan.tolerates_faults and isinstance(target, Event) and not target.errors_inside
-        )
-        return are_safe and faults.are_unmeasured(table, self.plan.horizon(len(table)))
 
     def answer(self, table: Table, question: LimitState) -> Answer:
         """The estimate from the table as it stands."""

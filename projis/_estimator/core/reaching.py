@@ -14,6 +14,8 @@ from projis._estimator.core.splitting import PARTICLES, Particles, climb
 #: So many chains start from failed calls, and as many from points that reach this far along each
 #: input. They move by the third number as a squared distance, twice over.
 STARTS, FAR_REACH, DESCENT = 32, 6.0, 3.0
+#: A call goes to a point on the way that may hide this share of the event's probability.
+WORTH_A_CALL = 0.01
 #: For a mean, splitting ends at a level that holds this share of the most, or after so many levels.
 NEGLIGIBLE, MOST_LEVELS = 1e-2, 40
 
@@ -26,6 +28,22 @@ class Reached:
     x: FloatArray
     log_weights: FloatArray
     log_probability: float
+    #: The points of the levels on the way.
+    passed: tuple[Particles, ...] = ()
+
+
+def most_feared(reached: Reached) -> FloatArray:
+    """The point on the way that is likeliest to hide a failure region, if one is likely enough.
+
+    Splitting leaves a hill of the surrogate behind once the levels have risen above its top.
+    """
+    found, most = reached.x[:0], reached.log_probability + np.log(WORTH_A_CALL)
+    for particles in reached.passed:
+        prediction = reached.predictor(particles.x)
+        fears = np.where(particles.values < 0, 2 * np.log(prediction.feared), -np.inf)
+        if (fear := fears.max() + particles.log_probability) > most:
+            found, most = particles.x[[np.argmax(fears)]], fear
+    return found
 
 
 def _descended(predictor: Predictor, failed: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -65,7 +83,9 @@ def reach(
     start = rng.standard_normal((PARTICLES, failed.shape[1]))
     if isinstance(predictor, MeanPredictor):
         return _for_mean(predictor, start, rng)
+    levels = []
     for particles in climb(predictor.possible, start, 0.0, rng):
+        levels.append(particles)
         if particles.log_probability < deepest:
             break
     if particles.level < 0 and not len(failed):
@@ -73,4 +93,4 @@ def reach(
             predictor, lift=max(-float(np.median(predictor.margin(particles.x))), 1e-9)
         )
     x = np.vstack([particles.x, _descended(predictor, failed, rng)])
-    return Reached(predictor, x, np.zeros(len(x)), particles.log_probability)
+    return Reached(predictor, x, np.zeros(len(x)), particles.log_probability, tuple(levels[:-1]))

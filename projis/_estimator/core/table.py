@@ -23,6 +23,8 @@ class Kind(StrEnum):
     #: Far-out points that look for hidden failure modes; and the neighbours of one that found one.
     EXPLORATION = "exploration"
     NEIGHBOURS = "neighbours"
+    #: Points towards failure regions that a surrogate takes to be far out.
+    CHECK = "check"
     #: An importance sample of the points at which the model goes wrong.
     FAULTS = "faults"
     #: One step of the Markov chains of subset simulation.

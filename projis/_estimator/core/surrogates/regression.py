@@ -147,7 +147,10 @@ def fit(
     """Minimise the stress, in units of the last fit's, plus minus the log of the prior."""
     n, coordinates = training.x.shape[1], training.coordinates
     training = training.at_most(max(ROOM, ROOM_PER_INPUT * n))
-    if (size := len(training)) <= form.points_per_input * n + 1:
+    # Points that are only known to be safe serve a plane, and do not fix what goes beyond one.
+    size, for_plane = len(training), Planes.points_per_input * n + 1
+    telling = (training.scores[:, 0] > -np.inf).sum() + for_plane
+    if min(size, telling) <= form.points_per_input * n + 1:
         return None
     (base, shapes), scores = (
         _parts(coordinates, training.x),
