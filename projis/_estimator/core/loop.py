@@ -200,7 +200,7 @@ class Loop:
         if size > max(table.count(Kind.EXPLORATION) // 2, 1):
             return [exploration.exploration_batch(size, n, log_probability, rng)]
         is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)
-        if is_fresh and learned.predictor and checks.MOST_CHECKS <= room:
+        if is_fresh and learned.predictor and room >= checks.MOST_CHECKS:
             failed = table.x[
                 table.rows(Kind.EXPLORATION) & learned.limit_state.inside(table.outputs)
             ]
