@@ -34,7 +34,7 @@ def pareto_shape(terms: FloatArray) -> float:
     """
     count = int(min(len(terms) / 5, 3 * np.sqrt(len(terms))))
     top = np.sort(terms)[-count - 1 :]
-    tail = top[1:] - top[0]
+    tail = top[1:] - top[:1]
     if count < 5 or tail[count // 4] <= 1e-9 * top[-1]:
         return 0.0
     rates = np.r_[

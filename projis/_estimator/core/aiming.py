@@ -6,6 +6,7 @@ Steps of cross-entropy then fit a mixture in those directions.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -46,6 +47,8 @@ LOST = 20.0
 FEWEST_TILTED, MOST_TILTED = 7, 250
 #: The share of the way back to f, and the least share of every other part.
 WAY_SHARE = 0.04
+#: A part has earned its share if that is this many times the least.
+EARNED = 2.0
 #: That way has components at these shares of the distance. The first is f, which bounds f / g.
 WAYS = np.array([0, 0.4, 0.7])
 
@@ -185,6 +188,10 @@ def aim(reached: Reached, rng: np.random.Generator) -> Aim:
         shares = allocate(
             log_densities, log_squares - log_squares.max(), np.full(len(parts), WAY_SHARE)
         )
+        # A tilt is dear to draw from and to evaluate, so one that earns no share is dropped.
+        is_kept = (shares > EARNED * WAY_SHARE) | [not isinstance(part, Tilted) for part in parts]
+        slices = list(compress(slices, is_kept[len(parts) - len(slices) :]))
+        shares = shares[is_kept] / shares[is_kept].sum()
         # Each pilot counts by its effective size.
         pilots.append((x, np.log(target.effective_size * target.normalised + 1e-300)))
         x, log_weights = map(np.concatenate, zip(*pilots, strict=True))

@@ -16,7 +16,7 @@ from projis._estimator.core.plan import Plan
 from projis._estimator.core.sampling import Block
 from projis._estimator.core.subsets import Chains
 from projis._estimator.core.table import Entry, Kind, Table
-from projis._estimator.core.target import Event
+from projis._estimator.core.target import Event, Mean
 
 #: A plain Monte Carlo estimate needs this many failures.
 LEAST_HITS = 10
@@ -120,9 +120,10 @@ class Answer:
         if answer := cls._of_rounds(table, limit_state, aim, plan, rng):
             if learned and learned.surprises:
                 answer = replace(answer, doubts=(UNEXPLAINED, *answer.doubts))
-            answers = (
-                [answer] if plan.method != "auto" and not answer.doubts else [answer, *answers]
-            )
+            # A small plain sample misses a heavy tail, so it cannot clear a mean of that doubt.
+            if isinstance(limit_state.target, Mean) or not (plan.method == "auto" or answer.doubts):
+                return answer
+            answers.insert(0, answer)
         return min(answers, key=lambda a: (bool(a.doubts), a.value.relative_error))
 
     @classmethod
@@ -173,7 +174,7 @@ class Answer:
         if aim and isinstance(target, Event) and not (value and plan.method == "sampling"):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
             doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim)
-            if not (value and doubts):
+            if not (value and (doubts or value.relative_error < estimate.PRECISE)):
                 word = estimate.by_surrogate(
                     aim, value.relative_error if value else np.inf, plan.rtol, rng
                 )

@@ -19,8 +19,10 @@ from projis._estimator.core.target import Event
 LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 2.5e-3
 #: A standard error is itself uncertain, like one with so many degrees of freedom.
 SURROGATE_FREEDOM = 8
-#: The whole correction is taken from this share on, or if it leaves less than this relative error.
-WHOLE, PRECISE = 0.8, 0.004
+#: The whole correction is taken from this share on.
+WHOLE = 0.8
+#: An average with less than this relative error has no need of the surrogate's own estimate.
+PRECISE = 0.004
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: The relative error of a sum that is exact but for rounding.
@@ -128,7 +130,7 @@ def weighed(surrogate: Value, sampled: Value) -> Value:
     correction, variance = sampled.mean - unit * surrogate.mean, sampled.stderr**2
     prior = max((unit * surrogate.stderr) ** 2, correction**2 / 2 - variance)
     share = prior / (prior + variance)
-    if share > WHOLE or sampled.relative_error < PRECISE:
+    if share > WHOLE:
         return sampled
     # Both rest on the same calls, so their average is no surer than the better of them.
     mean, stderr = sampled.mean - (1 - share) * correction, float(np.sqrt(min(prior, variance)))
@@ -153,7 +155,9 @@ def by_chains(simulations: list[Chains], integrand: FloatArray) -> Value:
     method = "subset simulation" if first.levels else "plain Monte Carlo"
     squares = np.square(totals / (size or 1))
     freedom = _freedom(squares.sum(), np.square(squares).sum() / 2)
-    return Value(method, first.log_probability, mean, size * np.sqrt(squares.sum()), freedom, size)
+    terms = abs(integrand[first.rows])
+    stderr, shape = size * np.sqrt(squares.sum()), pareto_shape(terms[terms > 0])
+    return Value(method, first.log_probability, mean, stderr, freedom, size, shape)
 
 
 def by_states(log_weights: FloatArray, integrand: FloatArray) -> Value:

@@ -69,13 +69,12 @@ class Tilted(Proposal):
         return 1
 
     def place(self, uniforms: FloatArray, rng: np.random.Generator) -> FloatArray:
-        totals, shape = (
-            np.cumsum(np.exp(self.log_masses), axis=1)[:, :-1],
-            (len(self.axes), len(uniforms)),
-        )
-        cells = np.array(list(map(np.searchsorted, totals, rng.random(shape)))).reshape(shape)
-        tails = TAILS[0, cells] - rng.random(shape) * (TAILS[0] - TAILS[1])[cells]
-        return (-np.sign(CENTRES[cells]) * special.ndtri(tails)).T @ self.axes.T
+        # Counts of the cells in a random order are independent draws, and need no search.
+        counts = rng.multinomial(len(uniforms), special.softmax(self.log_masses, axis=1))
+        cells = np.repeat(np.resize(np.arange(len(CENTRES)), counts.size), counts.ravel())
+        cells = rng.permuted(cells.reshape(len(counts), -1), axis=1)
+        tails = TAILS[0].take(cells) - rng.random(cells.shape) * (TAILS[0] - TAILS[1]).take(cells)
+        return (-np.sign(CENTRES).take(cells) * special.ndtri(tails)).T @ self.axes.T
 
     def log_ratio(self, x: FloatArray) -> FloatArray:
         return np.asarray((LOG_MASSES - self.log_masses).take(_cells(x @ self.axes)).sum(axis=1))

@@ -133,7 +133,9 @@ def _first_planes(t: FloatArray, ranks: Ranks, scores: FloatArray) -> FloatArray
     if 1 < finite.sum() < size:
         judges.append((Ranks(scores[:, finite]), t[:, finite]))
     disorders = [sum(judge.disorder(plane @ at) for judge, at in judges) for plane in planes]
-    best = np.argmin(np.where([plane.any(axis=1) for plane in planes], disorders, np.inf), axis=0)
+    best = np.argmin(
+        np.where([plane.any(axis=1) for plane in planes], np.array(disorders), np.inf), axis=0
+    )
     return np.array(planes)[best, np.arange(len(scores))]
 
 
