@@ -27,6 +27,8 @@ PRECISE = 0.004
 CLEARLY = 4.0
 #: The relative error of a sum that is exact but for rounding.
 ROUNDING = 1e-12
+#: A term this large makes an estimate useless, and the fourth power of a larger one overflows.
+LARGEST = 1e70
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,13 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     """
     log_unit = entries[-1].batch.notes["log_unit"]
     units = np.exp(np.clip([e.batch.notes["log_unit"] - log_unit for e in entries], -100, 100))
-    variances = [
-        e.batch.notes["expected_variance"] + e.batch.notes["integral_variance"] for e in entries
-    ]
+    # A round's few blocks may agree by chance, and must not win it all the weight. So the scatter
+    # of the blocks is pooled over the rounds.
+    blocks, of_blocks, of_calls = (
+        np.array([e.batch.notes[name] for e in entries])
+        for name in ("blocks", "integral_variance", "expected_variance")
+    )
+    variances = of_calls + np.mean(blocks * of_blocks) / blocks
     precisions = 1 / (np.maximum(units, 1) ** 2 * variances + 1e-300)
     shares = np.array([len(e.batch) for e in entries]) if by_calls else precisions
     mean = size = expected = free = free_squares = 0.0
@@ -82,7 +88,7 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
         expected += factor**2 * notes["expected_variance"]
         free += (variance := factor**2 * notes["integral_variance"])
         free_squares += variance**2 / max(notes["blocks"] - 1, 1)
-    squares = np.concatenate(terms) ** 2
+    squares = np.square(np.concatenate(terms).clip(-LARGEST, LARGEST))
     # A sample in which the surrogate was seldom wrong does not show that it seldom is.
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
     freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)

@@ -70,7 +70,8 @@ def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Gene
     A small move would not change a ``discrete`` input, so each is also tried at its median.
     """
     turn = np.linalg.qr(rng.standard_normal((len(point), len(point))))[0]
-    near = point + NEARBY * np.sqrt(len(point)) * turn
+    # They lie a little further out, so that they fail too even if the surprise barely did.
+    near = (1 + NEARBY) * point + NEARBY * np.sqrt(len(point)) * turn
     near[discrete, discrete] = 0
     return Batch(Kind.NEIGHBOURS, np.vstack([near, np.outer(WAYS, point)]))
 

@@ -24,6 +24,9 @@ LEAST_RATIO, MOST_RATIO = 3, 16
 FREE_SHARE = 0.3
 #: The share of the calls that ignore the surrogate's opinion.
 BLIND = 0.1
+#: However sure a surrogate is, π is feared to have this error. So the calls that a sharp boundary
+#: does not need go out to look for what the surrogate has missed.
+UNFORESEEN = 0.01
 #: Points that weigh more than this many times the probability lie too near the origin to fail,
 #: so their weight is no further reason to evaluate them.
 HEAVIEST = 30
@@ -59,8 +62,9 @@ class Block(NamedTuple):
 
     def merits(self, aim: Aim) -> FloatArray:
         """The best chances of being kept, up to a factor: weight times the likely error of π."""
-        heaviest = np.inf if isinstance(aim.predictor, MeanPredictor) else HEAVIEST
-        return np.minimum(self.weights, heaviest) * self.prediction.feared
+        if isinstance(aim.predictor, MeanPredictor):
+            return self.weights * self.prediction.feared
+        return np.minimum(self.weights, HEAVIEST) * np.hypot(self.prediction.feared, UNFORESEEN)
 
 
 def calls_variance(aim: Aim, rng: np.random.Generator) -> float:
