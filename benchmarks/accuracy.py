@@ -1,9 +1,9 @@
-"""The estimator's error, coverage and own time on every set. Name sets to measure only those."""
+"""The estimator's error, coverage and own time. It replaces the stored rows that it measures."""
 
-import sys
+import argparse
 
 from benchmarks import runs, yardstick
-from benchmarks.common import load_rows, save_rows
+from benchmarks.common import cell_of, load_rows, save_rows
 from benchmarks.problems import PROBLEMS, SEEDS
 
 #: Seeds below this one are for tuning.
@@ -12,16 +12,20 @@ FIRST_SEED = 1000
 BASELINE = "40cd402"
 
 if __name__ == "__main__":
-    sets = sys.argv[1:] or SEEDS
-    if unknown := [label for label in sets if label not in SEEDS]:
-        sys.exit(f"There is no set {unknown[0]!r}. The sets are {list(SEEDS)}.")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--set", choices=SEEDS, help="measure only this set")
+    parser.add_argument("--budget", type=int, help="measure only this budget")
+    parser.add_argument("--seeds", type=int, help="in place of the numbers in problems.py")
+    chosen = parser.parse_args()
     cells = {
-        (label, name, budget): range(FIRST_SEED, FIRST_SEED + count)
+        (label, name, budget): range(FIRST_SEED, FIRST_SEED + (chosen.seeds or count))
         for label, name in PROBLEMS
         for budget, count in SEEDS[label].items()
-        if label in sets
+        if chosen.set in (None, label) and chosen.budget in (None, budget)
     }
+    if not cells:
+        parser.error("No problem is measured with that budget.")
     file = "baseline" if runs.version() == BASELINE else "latest"
-    others = [row for row in load_rows(file) if row["set"] not in sets]
+    others = [row for row in load_rows(file) if cell_of(row) not in cells]
     save_rows(file, others + (rows := runs.measure(cells)))
     yardstick.show(rows, load_rows("baseline"))

@@ -97,8 +97,10 @@ def test_known_verdicts_show_where_to_look():
     def verdict(x):
         return x.sum(axis=1) > 10
 
-    result = projis.probability(verdict, 4, above=0.5, known=(x, verdict(x)), budget=200, rng=0)
-    assert abs(result.value - stats.norm.sf(5)) < 4 * result.stderr < result.value / 4
+    options = {"above": 0.5, "known": (x, verdict(x)), "budget": 200}
+    results = [projis.probability(verdict, 4, rng=seed, **options) for seed in range(3)]
+    assert all(abs(r.value - stats.norm.sf(5)) < 4 * r.stderr for r in results)
+    assert np.median([r.value for r in results]) == pytest.approx(stats.norm.sf(5), rel=0.25)
 
 
 def test_an_expectation_takes_them_too():

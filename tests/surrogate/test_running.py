@@ -103,7 +103,8 @@ def test_a_solver_that_gives_up_inside_the_event_does_no_harm():
     assert result.reliable
     assert result.value == pytest.approx(TRUTH, rel=0.02)
     assert result.error_count
-    assert "could not be measured" in result.warnings[-1]
+    assert 0 < result.error_probability < result.value
+    assert "count as failed" in result.warnings[-1]
 
 
 def test_faults_that_the_surrogate_cannot_explain_cast_doubt():

@@ -113,7 +113,12 @@ def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Gene
     while len(integrals) < MOST_BLOCKS and stats.sem(integrals) ** 2 > wanted:
         integrals += [Block.draw(aim, rng).integral for _ in range(LEAST_BLOCKS)]
     stderr, mean = float(np.hypot(doubt, stats.sem(integrals))), float(np.mean(integrals))
-    return Value("surrogate", aim.log_probability, mean, stderr, SURROGATE_FREEDOM)
+    # A large doubt is skewed, and its mean lies far above most of it. This is the median of a
+    # lognormal law with that mean and that error.
+    shrinkage = mean / (np.hypot(mean, doubt) + 1e-300)
+    return Value(
+        "surrogate", aim.log_probability, shrinkage * mean, shrinkage * stderr, SURROGATE_FREEDOM
+    )
 
 
 def excess(first: Value, second: Value) -> float:

@@ -67,10 +67,11 @@ class Learned:
         plain, level = limit_state.scores(table.ordinary), limit_state.level
         failed, plain = limit_state.inside(table.outputs), plain[np.isfinite(plain)]
         if len(np.unique(plain)) > 1:  # or else they are all that there is to learn from
-            reach = OTHER_UNITS * np.median(abs(plain - level))
-            owners[
-                table.rows(Kind.EXPLORATION) | np.isfinite(scores) & (scores - level > reach)
-            ] = NOBODY
+            depths = np.where(np.isfinite(scores), scores - level, 0) / np.median(
+                abs(plain - level)
+            )
+            is_odd = (depths > OTHER_UNITS) | self._too_deep(table, scores, depths > 1)
+            owners[table.rows(Kind.EXPLORATION) | is_odd] = NOBODY
         owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
         if self.predictor:
             # A safe point that is not too far out may be the foot of a hill that no fit has seen.
@@ -90,6 +91,21 @@ class Learned:
             owners[rows[found > 0]] = found[found > 0]
         owners[self._founding(table, limit_state, scores)] = len(self.selections)
         return owners
+
+    def _counts_depth(self, table: Table) -> bool:
+        """Whether a deep failure is suspect. After a false alarm, the output simply grows fast."""
+        return len(table.of_kind(Kind.NEIGHBOURS)) < len(self.selections)
+
+    def _too_deep(self, table: Table, scores: FloatArray, is_deep: Mask) -> Mask:
+        """The deep failures that lie far beyond all that the surrogates allowed for."""
+        rows = np.flatnonzero(is_deep)
+        rows = rows[~np.isin(rows, np.flatnonzero(self.owners != NOBODY))]
+        found = np.zeros(len(table), bool)
+        if self.predictor and len(rows) and self._counts_depth(table):
+            shifts, level = np.array([exploration.SURPRISING]), self.predictor.level
+            allowed = self.predictor.scores(table.x[rows], shifts)[0] - level
+            found[rows] = scores[rows] - level > exploration.DEEPER * abs(allowed)
+        return found
 
     def _founding(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
         """The first rows of a hidden mode, if the neighbours of a surprise have just shown one.
@@ -130,7 +146,8 @@ class Learned:
         )
         if varied < LEAST_VARIED and limit_state.each_output(outputs):
             varied = len(table)
-        is_flat = bool(varied < min(LEAST_VARIED, len(table) / TEST_PARTS))
+        calls = max(len(table) - table.count(Kind.KNOWN), min(len(table), LEAST_TESTS))
+        is_flat = bool(varied < min(LEAST_VARIED, calls / TEST_PARTS))
         held_out = self._held_out(table, is_telling & (owners >= 0), rng)
         for i, selection in enumerate(selections):
             rows = is_telling & ((owners == i) | (i > 0) & ~failed & ~table.rows(Kind.EXPLORATION))
@@ -174,8 +191,7 @@ class Learned:
         )
         is_suspect[list(before.surprises)] = True
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
-        # After a false alarm, it is known that the output simply grows fast.
-        counts_depth = len(table.of_kind(Kind.NEIGHBOURS)) < len(self.selections)
+        counts_depth = self._counts_depth(table)
         return tuple(
             exploration.surprises(predictor, table.x, scores, rows, is_far, counts_depth).tolist()
         )

@@ -29,6 +29,8 @@ SEARCH_SHARE = 0.5
 FINEST = 0.0025
 #: The learning function stops once the surrogate's doubt is below this share of the probability.
 EXACT = 3e-4
+#: A poor surrogate promises a smaller variance than its rounds then have, by about this factor.
+OPTIMISM = 3.0
 
 
 class Purpose(IntEnum):
@@ -175,7 +177,7 @@ class Loop:
         if not (self.plan.allows_chains and isinstance(learned.limit_state.target, Event)):
             return False
         theirs = subsets.variance_per_call(aim.log_probability)
-        return subsets.is_affordable(theirs, calls, self.plan) and variance > theirs
+        return subsets.is_affordable(theirs, calls, self.plan) and OPTIMISM * variance > theirs
 
     def _probes(
         self,

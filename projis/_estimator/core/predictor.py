@@ -18,8 +18,6 @@ SOFTNESS = 0.8
 #: Among few points, no error counts as larger than this, in standard deviations of the output.
 #: Larger ones would make failure seem possible at the origin, and draw the calls there.
 MOST_SD = 0.4
-#: Among many points the limit is this, which is the error of a surrogate that knows nothing.
-NO_KNOWLEDGE = 1.0
 #: The spread of a latent value is measured on so many Monte Carlo points.
 SPREAD_POINTS = 128
 #: The most predictions that are held at once.
@@ -109,7 +107,7 @@ class Predictor:
         """Those of every output of fit ``i``, and their standard deviations."""
         means, sds = self.fits[i].surrogate.predict(x)
         edges, units = self._edges[i].astype(means.dtype), self.units[i]
-        most_sd = MOST_SD if i or self.is_young else NO_KNOWLEDGE
+        most_sd = MOST_SD if i or self.is_young else np.inf
         return (means - edges) / units + self.lift, np.minimum(
             sds * (self.fits[i].inflation / units), most_sd
         )
