@@ -5,6 +5,15 @@ parts:
     chapters:
       - file: chapters/start/quickstart
       - file: chapters/start/notation
+  - caption: How to
+    chapters:
+      - file: chapters/how-to/inputs
+      - file: chapters/how-to/events
+      - file: chapters/how-to/budget
+      - file: chapters/how-to/simulators
+      - file: chapters/how-to/running
+      - file: chapters/how-to/tables
+      - file: chapters/how-to/results
   - caption: Foundations
     numbered: 2
     chapters:
@@ -50,12 +59,13 @@ parts:
       - file: chapters/own-model/systems
       - file: chapters/own-model/limits
       - file: chapters/own-model/five-cases
-      - file: chapters/own-model/how-to
       - file: chapters/own-model/decisions
       - file: chapters/own-model/seepage
       - file: chapters/own-model/earthquake
       - file: chapters/own-model/credit
       - file: chapters/own-model/offshore
+      - file: chapters/own-model/memory-cell
+      - file: chapters/own-model/grid
       - file: chapters/own-model/comparison
   - caption: Reference
     chapters:

@@ -6,6 +6,7 @@ from projis._estimator.decisions.numbers import Uncertain
 from projis._estimator.entry import expectation, probability, quantile
 from projis._estimator.inputs.families import marginal
 from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.program.program import Program
 from projis._estimator.result import Estimate, ReliabilityWarning
 from projis._estimator.running.outputs import ModelError
 from projis._estimator.store.errors import CheckpointError
@@ -20,6 +21,7 @@ __all__ = [
     "Estimate",
     "Inputs",
     "ModelError",
+    "Program",
     "ReliabilityWarning",
     "Study",
     "Uncertain",

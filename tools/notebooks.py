@@ -12,7 +12,7 @@ from nbformat import NotebookNode, v4
 from tools import pages
 
 NOTE = (
-    "*From the projis book (CC BY 4.0). This notebook needs only the `projis` package. "
+    "*From the projis book (CC BY 4.0). This notebook needs the `projis` package. "
     "Numbers in the text are from the book's own run, and do not follow your changes.*"
 )
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}

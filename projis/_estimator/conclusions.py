@@ -55,15 +55,8 @@ def nothing_yet(kind: str, calls: int) -> Estimate:
     """The result of a study that has no output."""
     ends = (0.0, 1.0) if kind == "probability" else (-np.inf, np.inf)
     average = Average(0.0, np.nan, np.inf, *ends, ("No output has been told yet.",))
-    picture: dict[str, list[Any]] = {"points": [], "log_weights": [], "labels": []}
-    return report(
-        average,
-        "",
-        kind=kind,
-        calls=calls,
-        _picture=picture,
-        _findings="no output has been told yet",
-    )
+    why = "no output has been told yet"
+    return report(average, "", kind=kind, calls=calls, _findings=why, _account=why)
 
 
 def result_of(summary: Summary, run: Circumstances) -> Estimate:
@@ -77,8 +70,8 @@ def result_of(summary: Summary, run: Circumstances) -> Estimate:
     found = Outcome(average, tuple(remarks(summary, run)), summary, run.is_mirrored)
     details: dict[str, Any] = summary.details() | {"kind": kind, "calls": run.calls}
     details["error_count"] = run.faults if run.counted_as else 0
-    if run.layout:
-        details["modes"] = run.layout.split(summary.modes)
+    if run.layout and run.thresholds:
+        details["modes"] = run.layout.split(run.thresholds.by_output(summary.modes))
     if kind == "expectation":
         return report(average, remedy, found.notes, **details)
     if kind == "probability":

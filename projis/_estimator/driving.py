@@ -1,6 +1,7 @@
 """Filling in a run by calling the user's model, and its gradient, until nothing more is asked."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from projis._estimator.core.table import Kind
 from projis._estimator.core.target import Mean, Target
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.ledger import Round, alike
+from projis._estimator.program.program import Program
 from projis._estimator.question import Question
 from projis._estimator.result import Estimate
 from projis._estimator.run import Options, Run
@@ -31,7 +33,7 @@ STAGES = {
 
 
 def estimate(
-    model: Callable[..., Any],
+    model: Callable[..., Any] | None,
     inputs: Any,
     target: Target,
     question: Question | None,
@@ -40,25 +42,48 @@ def estimate(
     **running: Any,
 ) -> Estimate:
     """The arguments in ``running`` say how the model is to be called."""
+    inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    if model is None and question:
+        return _from_table(Run(inputs, target, question, options))
     for name, function in ("model", model), ("gradient", running.get("gradient") or model):
         if not callable(function):
             raise TypeError(f"{name} must be a function, got {function!r:.80}.")
-    inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
-    if inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
-        inputs = inputs._without_names()  # a Series can also be read as a list
-    run = Run(inputs, target, question, options)
-    evaluator = Evaluator(
-        model,
-        inputs,
-        tolerant=options.counted_as is not None,
-        finite=isinstance(target, Mean),
-        admit=run.admit if run.is_system else None,
-        keeping=options.checkpoint is not None,
-        **running,
-    )
-    # The checkpoint is opened only now, so that a refused argument leaves no file behind.
-    with run.opened(evaluator.accepts), evaluator:
-        return _Driver(run, evaluator).finish(progress)
+    assert model is not None
+    with ExitStack() as stack:
+        if isinstance(model, Program):
+            program = model._for_inputs(inputs._names)
+            stack.callback(program._folders.clear)  # which comes last, when the workers have ended
+            model, running["numbered"] = program._run, True
+        elif inputs._from_series and not mismatch(model, None) and mismatch(model, inputs._names):
+            inputs = inputs._without_names()  # a Series can also be read as a list
+        run = Run(inputs, target, question, options)
+        evaluator = Evaluator(
+            model,
+            inputs,
+            tolerant=options.counted_as is not None,
+            finite=isinstance(target, Mean),
+            admit=run.admit if run.is_system else None,
+            keeping=options.checkpoint is not None,
+            **running,
+        )
+        # The checkpoint is opened only now, so that a refused argument leaves no file behind.
+        with run.opened(evaluator.accepts), evaluator:
+            return _Driver(run, evaluator).finish(progress)
+
+
+def _from_table(run: Run) -> Estimate:
+    """The answer from the known evaluations alone."""
+    if run.known is None or run.options.checkpoint is not None:
+        raise TypeError(
+            "model must be a function, got None. To answer from a table alone, give known= and no "
+            "checkpoint=."
+        )
+    if not len(run.known.x):
+        raise ValueError("known holds no run, and there is no model to make any.")
+    with run.opened(lambda _: True):
+        if run.is_system:
+            run.admit(run.known.layout(run.question.names if run.question else []))
+        return run.result(is_finished=True)
 
 
 class _Driver:
@@ -96,7 +121,8 @@ class _Driver:
             self.bar.update(len(own))
 
         self._begin()
-        self.evaluator.evaluate("model", x, keep, part.is_far[rows], is_first=not self.ledger.calls)
+        numbers, is_first = part.start + rows + 1, not self.ledger.calls
+        self.evaluator.evaluate("model", x, numbers, keep, part.is_far[rows], is_first)
 
     def _begin(self) -> None:
         if self.checkpoint is not None:
@@ -117,7 +143,7 @@ class _Driver:
 
         if len(rows):
             self._begin()
-            self.evaluator.evaluate(kind, x[rows], keep)
+            self.evaluator.evaluate(kind, x[rows], start + rows + 1, keep)
         return np.array(np.broadcast_arrays(*(found[i] for i in range(len(x)))))
 
     def _add_gradients(self, part: Round) -> None:
@@ -137,23 +163,23 @@ class _Driver:
             return
         ledger, run = self.ledger, self.run
         limit_state = run.limit_state.settled(run.table())
-        y = limit_state.deciding(part.entries(limit_state.width)[0].outputs)
+        y = limit_state.deciding(run.columns(part.outputs[: len(part.batches[0])]))
         if not len(contract.telling(y)):
             return
         self.is_checked, x, done = True, run.inputs._physical(part.batches[0].x), [0]
         # A run that is under way, and began without the test, goes on without it.
         most_calls = run.first_budget - part.start - 2 * len(part)
         if most_calls < contract.LEAST_CALLS or (
-            part is not ledger.rounds[-1] and not ledger.repeats
+            part is not ledger.rounds[-1] and not ledger.repeated
         ):
             return
 
         def again(rows: Indices) -> FloatArray:
             outputs = self._recalled("repeat", done[0], x[rows])
+            self.bar.update(max(done[0] + len(rows) - len(ledger.repeated), 0))
+            ledger.repeated.update(enumerate(zip(x[rows], outputs, strict=True), done[0]))
             done[0] += len(rows)
-            self.bar.update(max(done[0] - ledger.repeats, 0))
-            ledger.repeats = max(ledger.repeats, done[0])
-            return limit_state.deciding(np.broadcast_to(outputs, (len(rows), limit_state.width)))
+            return limit_state.deciding(run.columns(outputs))
 
         self.bar.set_description("checking the model", refresh=False)
         if finding := contract.examine(again, y, self.evaluator.is_vectorized, most_calls):

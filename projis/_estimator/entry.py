@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from projis._checks import Seed
 from projis._estimator.driving import estimate
-from projis._estimator.question import Question
+from projis._estimator.question import Question, SystemLike
 from projis._estimator.result import Estimate, warn_of
 from projis._estimator.run import Options, event_of, mean_of
 
 
 def probability(
-    model: Callable[..., Any],
+    model: Callable[..., Any] | None,
     inputs: Any,
     *,
     above: ArrayLike | Mapping[str, ArrayLike] | None = None,
     below: ArrayLike | Mapping[str, ArrayLike] | None = None,
-    system: str | int | None = None,
+    system: SystemLike = None,
     budget: int = 10_000,
     rtol: float | None = None,
     method: str = "auto",
@@ -39,18 +39,22 @@ def probability(
 
     Parameters
     ----------
-    model : callable
+    model : callable, Program or None
         Returns one number for each point, from that point alone. It gets an array of shape
         (points, n), or for named inputs a column for each as keyword arguments. With ``system``
         it returns an array with a row for each point, or a dict of such arrays or columns.
+        With None, the answer comes from the ``known`` evaluations alone.
     inputs : int, list, dict or Inputs
         That many standard normals; or distributions and constants, as :class:`Inputs` takes them.
     above, below : float, array_like or dict
-        Give one: an output passes if ``output > above``, or ``output <= below``. A system may
-        have a threshold for each output: an array, or a dict by name.
-    system : {"any", "all"} or int, optional
+        An output passes if ``output > above``, or ``output <= below``. Give one, or both for an
+        upper and a lower limit. A system may have a threshold for each output: an array, or a dict
+        by name. With both, each dict names only the outputs that have such a limit.
+    system : {"any", "all"}, int or list of lists, optional
         For a model with several outputs, how many of them must pass: one, all, or at least this
-        many. Return all the outputs rather than their maximum: the error is far smaller.
+        many. Or cut sets, of which one must pass whole: lists of names such as "a" or "v[3]", or
+        of column numbers. Return all the outputs rather than their maximum: the error is far
+        smaller.
     budget : int
         The most points to evaluate, learning included.
     rtol : float, optional
@@ -63,10 +67,10 @@ def probability(
         The points in each round, for a model that is run in large batches. By default the rounds
         grow from six points. With ``batch``, no call is spent on testing the model.
     known : path, list of paths, or (points, outputs), optional
-        Earlier evaluations of the same model: checkpoints, which are only read, or physical
-        points (an array, a dict of columns or a data frame) and their outputs. They cost none of
-        the budget, and inform the learning but enter no average. Columns are matched by name,
-        and the rows of pandas objects by their index.
+        Earlier evaluations of the same model: CSV files or checkpoints, which are only read, or
+        physical points (an array, a dict of columns or a data frame) and their outputs. They cost
+        none of the budget, and inform the learning but enter no average. Columns are matched by
+        name, and the rows of pandas objects by their index.
     rng : optional
         A seed or a generator. The same seed gives the same answer.
     gradient : callable, optional
@@ -134,12 +138,12 @@ def probability(
 
 
 def quantile(
-    model: Callable[..., Any],
+    model: Callable[..., Any] | None,
     inputs: Any,
     *,
     upper: float | None = None,
     lower: float | None = None,
-    system: str | int | None = None,
+    system: SystemLike = None,
     budget: int = 10_000,
     rtol: float | None = None,
     method: str = "auto",
@@ -163,7 +167,7 @@ def quantile(
     upper, lower : float
         Give one. The result is the least q with P(output > q) ≤ ``upper``, or with
         P(output ≤ q) ≥ ``lower``. So ``lower=0.999`` is the same value as ``upper=0.001``.
-    system : {"any", "all"} or int, optional
+    system : {"any", "all"}, int or list of lists, optional
         For several outputs in the same units, how many must pass q. With ``upper`` and "any", it
         is the quantile of the largest.
     rtol : float, optional

@@ -74,9 +74,12 @@ class Round:
         for row, fault in zip(rows.tolist(), faults, strict=True):
             self.faults.pop(row, None) if fault is None else self.faults.update({row: fault})
 
-    def entries(self, width: int) -> tuple[Entry, ...]:
-        """For the table. An unfinished round gives its told points, whose density is unknown."""
-        outputs = np.broadcast_to(self.outputs, (len(self), width))
+    def entries(self, columns: Callable[[FloatArray], FloatArray]) -> tuple[Entry, ...]:
+        """For the table, which has these ``columns`` of the outputs and of their gradients.
+
+        An unfinished round gives its told points, whose density is unknown.
+        """
+        outputs = columns(self.outputs)
         if not self.is_told.all():
             parts = (
                 (Kind.KNOWN, self.is_told & ~self.is_far),
@@ -88,7 +91,8 @@ class Round:
                 if rows.any()
             )
         parts_outputs = np.split(outputs, np.cumsum(list(map(len, self.batches)))[:-1])
-        gradients = [self.gradients, *[None] * (len(self.batches) - 1)]
+        own = None if self.gradients is None else columns(self.gradients)
+        gradients = [own, *[None] * (len(self.batches) - 1)]
         return tuple(map(Entry, self.batches, parts_outputs, gradients))
 
 
@@ -122,8 +126,9 @@ class Ledger:
         self.earlier: list[Round] = []
         #: That of a system's outputs, once it is known.
         self.layout: Layout | None = None
-        #: The calls that only tested the model, by repeating a point.
-        self.repeats, self._next_position = 0, 0
+        #: By their numbers, the points and outputs of the calls that only tested the model.
+        self.repeated: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._next_position = 0
         self.spreads = np.nan_to_num(
             np.ptp(inputs._from_scores(np.outer([-1, 1], np.ones(inputs.dimension))), axis=0)
         )
@@ -134,7 +139,9 @@ class Ledger:
     @property
     def calls(self) -> int:
         """All that have been paid for."""
-        return self.repeats + sum(int(part.is_told.sum()) for part in self.earlier + self.rounds)
+        return len(self.repeated) + sum(
+            int(part.is_told.sum()) for part in self.earlier + self.rounds
+        )
 
     @property
     def faults(self) -> list[tuple[Round, int]]:
@@ -147,7 +154,8 @@ class Ledger:
             # A step of the chains means nothing once a damaged disk has lost an earlier round.
             if batches[0].kind != Kind.CHAIN or after == sum(map(len, self.rounds)):
                 self.rounds.append(Round(batches, start))
-        self.repeats = len({row.position for row in checkpoint.rows("repeat")})
+        for row in sorted(checkpoint.rows("repeat"), key=lambda row: row.position):
+            self.repeated[row.position] = _numbers([row.input])[0], _numbers([row.output])[0]
         # A point that was tried again has several rows. An output outranks a fault.
         stored = sorted(checkpoint.rows("model"), key=lambda row: (row.position, row.fault is None))
         if not (stored := list({(row.position, row.input): row for row in stored}.values())):

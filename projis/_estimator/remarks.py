@@ -11,6 +11,7 @@ from projis._estimator.core.summary import Summary
 from projis._estimator.core.target import Event
 from projis._estimator.inputs.marginals import FAR
 from projis._estimator.running.layout import Layout
+from projis._estimator.thresholds import Thresholds
 
 MAXIMUM = (
     "The event happens in many different ways, which limits the precision. If the output is the "
@@ -38,6 +39,7 @@ class Circumstances:
     plan: Plan
     calls: int
     layout: Layout | None
+    thresholds: Thresholds | None
     #: The number of faults, a description of the first, and what they were taken for, if anything.
     faults: int
     first_fault: str
@@ -57,6 +59,11 @@ def advice(summary: Summary, run: Circumstances) -> str:
         return "The model is noisy, which is the likely cause: first make its noise an input."
     if not run.is_finished:
         return "The study is not finished."
+    if not run.calls:
+        return (
+            "The table alone is not enough: it needs runs near the limit, on both sides of it. "
+            "Study(..., known=) tells which runs to add."
+        )
     if run.is_inherited:
         more = max(run.calls, FRESH_CALLS)
         return (
@@ -129,7 +136,7 @@ def _true_or_false(event: Event) -> str:
 
 
 def _faults(run: Circumstances, rate: float, effective: float) -> str:
-    first = f"The first {run.first_fault}."
+    first = f"The first {run.first_fault}"
     if run.counted_as is None:
         return (
             f"{run.faults:,} far-out point(s), which only explore, went wrong and were passed "

@@ -2,8 +2,10 @@
 
 import html
 import json
+import os
 import warnings
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +14,14 @@ from scipy import special
 
 from projis._checks import FloatArray
 from projis._estimator import saving
+from projis._estimator.account import Account
 from projis._estimator.blocks import Average
 from projis._estimator.decisions import curve
 from projis._estimator.decisions.curve import Curve
 from projis._estimator.decisions.findings import Findings
-from projis._estimator.decisions.numbers import Uncertain
+from projis._estimator.decisions.numbers import Unavailable, Uncertain
 from projis._estimator.inputs.inputs import Inputs
+from projis._estimator.page.sections import page
 from projis._html import NOT_MATH
 
 if TYPE_CHECKING:
@@ -25,10 +29,8 @@ if TYPE_CHECKING:
 
 #: The summary names this many inputs, and as many outputs. An input needs this importance.
 LEADING, LEAST_SHOWN = 4, 0.005
-
-
-class Unavailable(AttributeError, ValueError):
-    """An answer that a result cannot give. It is an AttributeError, so that ``hasattr`` works."""
+#: It names the limits that no call came within so many standard deviations of.
+OUT_OF_REACH = 10
 
 
 class ReliabilityWarning(UserWarning):
@@ -110,6 +112,7 @@ class Estimate:
     _picture: dict[str, list[Any]] = field(default_factory=dict)
     #: Or else, why there are none.
     _findings: Findings | str = "only the result of probability or quantile has one"
+    _account: Account | str = "only the result of a run of the estimator has one"
 
     @property
     def reliability_index(self) -> float | None:
@@ -120,6 +123,33 @@ class Estimate:
         if isinstance(self._findings, str):
             raise Unavailable(f"This result has no {what}: {self._findings}.")
         return self._findings
+
+    def _part(self, name: str, what: str) -> dict[str, Any]:
+        part = self._account if isinstance(self._account, str) else self._account[name]
+        if isinstance(part, str):
+            raise Unavailable(f"This result has no {what}: {part}.")
+        return part
+
+    @property
+    def evaluations(self) -> dict[str, Any]:
+        """A row for every call, as a dict of columns, which ``pandas.DataFrame`` takes.
+
+        The columns are "run", "round", "purpose", the inputs, the outputs, and "fault", which is
+        empty unless the call went wrong. A single output is called "output", and an entry of an
+        array has a name such as "v[3]". A name that an input has already gets a suffix. Calls that
+        belong to no round, such as the repeats that test the model, have run and round 0.
+        """
+        return dict(self._part("evaluations", "evaluations"))
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """How near each output came to each of its limits, as a dict of columns.
+
+        They are "output", "side", "limit", the output's "typical" value, the "nearest" that any
+        call came or the furthest that it went beyond, and the "gap" that was left, in standard
+        deviations of that output. Far-out calls that only explore do not count.
+        """
+        return dict(self._part("limits", "limits"))
 
     @property
     def design_point(self) -> dict[str | int, Uncertain]:
@@ -185,7 +215,8 @@ class Estimate:
         result = report(
             average, "Run the model again with these inputs, and pass the old run as known=.",
             kind="probability", calls=self.calls, method=self.method,
-            _findings="it was reweighted, and only the original result has one",
+            _findings=(why := "it was reweighted, and only the original result has one"),
+            _account=why,
         )  # fmt: skip
         return warn_of(result)
 
@@ -204,13 +235,34 @@ class Estimate:
             for place, share in np.ndenumerate(block)
         }
 
+    def _labelled_importance(self) -> dict[str, float]:
+        return {k if isinstance(k, str) else f"x[{k}]": v for k, v in self.importance.items()}
+
+    def _out_of_reach(self) -> list[str]:
+        """A line on the limits of a system that no call came near, if there are any.
+
+        A named array counts as one output, since most of its entries are usually far from failing.
+        """
+        if self.modes is None or not hasattr(self, "limits"):
+            return []
+        outputs, sides, limits, _, nearest, gaps = self.limits.values()
+        closest = dict[tuple[str, str], int]()
+        for i in np.argsort(gaps, kind="stable"):
+            name = outputs[i].partition("[")[0] if isinstance(self.modes, dict) else outputs[i]
+            closest.setdefault((name, sides[i]), i)
+        far = [i for i in closest.values() if gaps[i] > OUT_OF_REACH and np.isfinite(limits[i])]
+        named = [f"{outputs[i]} {sides[i]} {limits[i]:g} (nearest {nearest[i]:.3g})" for i in far]
+        rest = f", and {len(far) - 2:,} more" * (len(far) > 2)
+        return [", ".join(named[::-1][:2]) + rest] * bool(far)
+
     def _summary(self) -> list[tuple[str, str]]:
         shown, label, interval = self.value, self.kind, self.interval
         if abs(self.log_value) > 700 and np.isfinite(self.log_value):
             shown, label, interval = self.log_value, f"log {self.kind}", self.log_interval
         width = (interval[1] - interval[0]) / abs(shown) if shown else 1.0
         digits = int(np.clip(2 - np.log10(width), 3, 15)) if 0 < width < np.inf else 6
-        error = f" ± {100 * self.relative_error:.2g}%" if np.isfinite(self.relative_error) else ""
+        percent = 100 * self.relative_error
+        error = f" ± {percent:{'.2g' if percent < 10 else '.0f'}}%" if percent < 1000 else ""
         rows = [
             (label, f"{shown:.{digits}g}" + (error if label == self.kind else "")),
             ("95% interval", "[{:.{d}g}, {:.{d}g}]".format(*interval, d=digits)),
@@ -221,16 +273,13 @@ class Estimate:
             rows.append(("shortfall", self.shortfall._summary()[0][1]))
         rows += [("calls", f"{self.calls:,} ({self.method})")]
         rows += [("reliable", "yes" if self.reliable else "NO")]
-        first = list(self.importance.items())[:LEADING]
+        first = list(self._labelled_importance().items())[:LEADING]
         if leading := first[:1] + [pair for pair in first[1:] if pair[1] >= LEAST_SHOWN]:
-            names = [name if isinstance(name, str) else f"x[{name}]" for name, _ in leading]
-            shares = (
-                f"{name} {share:.0%}" for name, (_, share) in zip(names, leading, strict=True)
-            )
-            rows.append(("main inputs", ", ".join(shares)))
+            rows.append(("main inputs", ", ".join(f"{name} {s:.0%}" for name, s in leading)))
         modes = sorted(self._labelled_modes().items(), key=lambda mode: -mode[1])[:LEADING]
         if named := [f"{label} {share:.0%}" for label, share in modes if share]:
             rows.append(("main modes", ", ".join(named)))
+        rows += [("out of reach", text) for text in self._out_of_reach()]
         return rows + [("warning", text) for text in self.warnings]
 
     def __repr__(self) -> str:
@@ -241,16 +290,30 @@ class Estimate:
         body = "".join(row.format(*map(html.escape, pair)) for pair in self._summary())
         return f'<div class="projis-table projis-estimate {NOT_MATH}"><table>{body}</table></div>'
 
-    def plot(self) -> "Figure":
-        """Draw the levels, the weighted points in the learned subspace, the weights and modes."""
-        from projis.plots._estimate import diagnostics
+    def plot(self, *, weights: bool = False) -> "Figure":
+        """Draw the estimate against the calls, the calls themselves, the inputs and the modes.
 
-        return diagnostics(self)
+        The calls are shown against the two inputs that matter most, in physical units. With
+        ``weights``, one more panel shows the weights of the points that make up the result.
+        """
+        from projis.plots._estimate import overview
+
+        return overview(self, weights)
+
+    def report(self, path: str | os.PathLike[str], *, title: str = "Reliability report") -> Path:
+        """Write one self-contained HTML page with all that the result can say, and return its path.
+
+        What a result lacks, as one that an earlier release saved may, is left out with the reason.
+        """
+        text, path = page(self, str(title)), Path(path).expanduser()
+        path.write_text(text, "utf-8", "backslashreplace")
+        return path
 
     def to_json(self) -> str:
         """The whole result as strict JSON, which :meth:`from_json` reads back.
 
-        That of a probability or a quantile keeps up to 4,000 points, and takes up to about 2 MB.
+        That of a probability or a quantile keeps up to 4,000 points, in up to about 2 MB. The
+        ``evaluations`` are kept if they are at most 250,000 numbers, which take 2.7 MB more.
         """
         return json.dumps(saving.data_of(self), allow_nan=False)
 

@@ -6,6 +6,7 @@
 import json
 import numbers
 import os
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -13,14 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from projis._checks import Indices, Seed, count, positive
+from projis._checks import FloatArray, Indices, Seed, count, positive
 from projis._estimator import conclusions
+from projis._estimator.account import Account
+from projis._estimator.accounting import Accountant
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.loop import Loop
 from projis._estimator.core.plan import LEAST_BUDGET, Plan
 from projis._estimator.core.summary import Summary
 from projis._estimator.core.table import Table
 from projis._estimator.core.target import Event, Mean, Target
+from projis._estimator.evaluations import Evaluations
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.known import Known
 from projis._estimator.ledger import Ledger, Round, known_rounds
@@ -30,10 +34,11 @@ from projis._estimator.remarks import Circumstances
 from projis._estimator.result import Estimate
 from projis._estimator.running import threads
 from projis._estimator.running.layout import Layout
-from projis._estimator.running.outputs import ModelError, describe
+from projis._estimator.running.outputs import ModelError, fault_at
 from projis._estimator.store import resume
 from projis._estimator.store.checkpoint import Checkpoint
 from projis._estimator.store.database import FORMAT_VERSION
+from projis._estimator.thresholds import Thresholds
 
 METHODS = ("auto", "sampling", "surrogate")
 
@@ -75,11 +80,13 @@ class Run:
         self._is_mirrored = bool(question and question.is_likely)
         if isinstance(target, Event) and target.tail and self._is_mirrored:
             target = replace(target.complement(), offset=0.0, tail=1 - target.tail)
-        self._target = target
+        self._target, rng = target, secrets.randbits(32) if options.rng is None else options.rng
+        #: The seed that repeats the run, if it is a plain number.
+        self._rng = int(rng) if isinstance(rng, numbers.Integral) else None
         self.plan = Plan(
             inputs.dimension,
             min(budget, 2**62),
-            int(np.random.default_rng(options.rng).integers(2**53)),
+            int(np.random.default_rng(rng).integers(2**53)),
             options.method,
             None if options.rtol is None else positive(options.rtol, "rtol"),
             None if options.batch is None else count(options.batch, "batch"),
@@ -87,9 +94,11 @@ class Run:
             options.counted_as is not None,
         )
         self._require_memory(1)
-        self._known = None
+        self.known = None
         if options.known is not None:
-            self._known = Known.of(options.known, inputs, self.is_system, options.checkpoint)
+            names = question.names if question and self.is_system else None
+            is_tolerant = options.counted_as is not None
+            self.known = Known.of(options.known, inputs, names, options.checkpoint, is_tolerant)
         self._loop = Loop(inputs, self.plan)
         #: For each round of the last table, a sign of its outputs; and the budget it began with.
         self._signs: list[int] = []
@@ -109,10 +118,11 @@ class Run:
         settings: dict[str, Any] = {
             "version": FORMAT_VERSION,
             "seed": plan.seed,
+            "rng": self._rng,
             "budget": plan.budget,
             "rtol": plan.rtol,
             "method": plan.method,
-            "known": self._known and self._known.digest,
+            "known": self.known and self.known.digest,
             "question": self.question.stored() if self.question else ["expectation"],
             "inputs": resume.fingerprint(self.inputs),
         }
@@ -123,7 +133,7 @@ class Run:
         plan = replace(plan, seed=stored["seed"], method=stored.get("method", "auto"))
         if plan != self.plan:
             self.plan, self._loop = plan, Loop(self.inputs, plan)
-        self.first_budget = stored["budget"]
+        self.first_budget, self._rng = stored["budget"], stored.get("rng")
         return checkpoint
 
     @contextmanager
@@ -147,8 +157,8 @@ class Run:
         try:
             self._require_memory(layout.width)
             self.question.about(layout)
-            if self._known:
-                self._known.outputs(layout)
+            if self.known:
+                self.known.outputs(layout)
         except (ModelError, ValueError):
             if self.ledger.checkpoint is not None:  # or it would refuse the corrected question
                 self.ledger.checkpoint.delete_if_empty()
@@ -160,11 +170,30 @@ class Run:
         """The question, for the outputs that the model has shown."""
         if self.question is None or self.ledger.layout is None:
             return LimitState(self._target)
-        return LimitState(self._target, self.question.about(self.ledger.layout, self._is_mirrored))
+        _, system = self.question.about(self.ledger.layout, self._is_mirrored)
+        return LimitState(self._target, system)
+
+    @property
+    def _thresholds(self) -> Thresholds | None:
+        layout = self.ledger.layout or (None if self.is_system else Layout(((None, ()),)))
+        return Thresholds.of(self.question.sides, layout) if self.question and layout else None
+
+    @property
+    def columns(self) -> Callable[[FloatArray], FloatArray]:
+        """The function from outputs to the core's columns. A fault may have a single NaN."""
+        layout, thresholds = self.ledger.layout, self._thresholds
+
+        def of_outputs(values: FloatArray) -> FloatArray:
+            if not (layout and thresholds):
+                return values
+            shape = len(values), layout.width, *values.shape[2:]
+            return thresholds.columns(np.broadcast_to(values, shape))
+
+        return of_outputs
 
     def table(self) -> Table:
         """The known points, and all that have been told."""
-        ledger, known = self.ledger, self._known
+        ledger, known = self.ledger, self.known
         parts, layout = ledger.earlier + ledger.rounds, ledger.layout
         if known and len(known.x) and (layout or not self.is_system):
             parts = [*known_rounds(known.x, known.outputs(layout), [None] * len(known.x)), *parts]
@@ -175,8 +204,8 @@ class Run:
         ]
         same = [old == new for old, new in zip(self._signs, signs, strict=False)]
         self._loop.forget([*same, False].index(False))
-        self._signs = signs
-        return Table(tuple(part.entries(layout.width if layout else 1) for part in parts))
+        self._signs, columns = signs, self.columns
+        return Table(tuple(part.entries(columns) for part in parts))
 
     def open_rows(self) -> tuple[Round, Indices] | None:
         """A round that has been drawn, and those of its rows that are to be evaluated next."""
@@ -193,7 +222,7 @@ class Run:
         if ledger.rounds or ledger.earlier:
             batches = self._loop.next_round(self.table(), self.limit_state, calls)
         else:
-            batches = self._loop.first_round(len(self._known.x) if self._known else 0)
+            batches = self._loop.first_round(len(self.known.x) if self.known else 0)
         if batches:
             ledger.add(batches)
         return self.open_rows()
@@ -223,7 +252,7 @@ class Run:
         """The estimate as it stands. That of a finished run is stored, and returned ever after."""
         ledger, kind = self.ledger, conclusions.kind_of(self._target)
         if stored := self._stored_result():
-            return Estimate.from_json(stored)
+            return _with_evaluations(Estimate.from_json(stored), Evaluations.of(ledger).columns)
         if not len(table := self.table()) or np.isnan(table.outputs).all():
             return conclusions.nothing_yet(kind, ledger.calls)
         summary = Summary(self._loop.answer(table, self.limit_state), self.inputs, self.plan.seed)
@@ -231,15 +260,32 @@ class Run:
         first = ""
         for part, row in faults[:1]:
             point = self.inputs._point(self.inputs._physical(part.x[[row]])[0])
-            first = f"{part.faults[row]} at {describe(point)}"
+            first = fault_at(part.faults[row], point)
         circumstances = Circumstances(
-            self.plan, ledger.calls, ledger.layout, len(faults), first, self.options.counted_as,
-            noise, is_finished, not ledger.rounds, self._is_mirrored,
+            self.plan, ledger.calls, ledger.layout, self._thresholds, len(faults), first,
+            self.options.counted_as, noise, is_finished, not ledger.rounds, self._is_mirrored,
         )  # fmt: skip
         result = conclusions.result_of(summary, circumstances)
+        accountant = Accountant(
+            result,
+            summary.answer,
+            Evaluations.of(ledger),
+            self.question,
+            self._thresholds,
+            self.plan,
+        )
+        account = accountant.account(self._loop.past, self._rng, self.options.counted_as)
+        result = replace(result, _account=account)
         if is_finished and ledger.checkpoint is not None:
-            ledger.checkpoint.store_result(self._result_key, result.to_json().encode())
+            text = _with_evaluations(result, "they are in its checkpoint").to_json()
+            ledger.checkpoint.store_result(self._result_key, text.encode())
         return result
+
+
+def _with_evaluations(result: Estimate, source: Callable[[], dict[str, Any]] | str) -> Estimate:
+    if not isinstance(result._account, Account):
+        return result
+    return replace(result, _account=result._account.with_evaluations(source))
 
 
 def mean_of(on_error: str | float) -> tuple[Mean, str | None]:

@@ -9,13 +9,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from projis._estimator.account import Account
 from projis._estimator.decisions.findings import Findings
 
-FORMAT_VERSION = 2
-#: The fields that version 2 added. A result that needs none of them is saved as version 1.
-ADDED = ("modes", "shortfall", "findings")
+FORMAT_VERSION = 3
+#: The fields that each version added. A result is saved in the first version that can hold it.
+ADDED = {2: ("modes", "shortfall", "findings"), 3: ("account",)}
 KINDS = ("probability", "quantile", "expectation", "integral")
 TOO_OLD = "it was saved in version 1 of the format, which kept no weighted points. Run it again"
+NO_ACCOUNT = (
+    "it was saved in a format that kept none. Run it again, or repeat it from its checkpoint"
+)
 #: How the marks of UTF-8 and UTF-16 look when a file is read in the default encoding of Windows.
 _MISREAD_MARKS = tuple(
     mark.decode("cp1252") for mark in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -32,9 +36,11 @@ def data_of(result: Any) -> dict[str, Any]:
     data["shortfall"] = result.shortfall and data_of(result.shortfall)
     if isinstance(findings := data["findings"], Findings):
         data["findings"] = findings.to_data()
-    version = FORMAT_VERSION
-    if result.kind in ("expectation", "integral") or findings == TOO_OLD:
-        version, data = 1, {key: value for key, value in data.items() if key not in ADDED}
+    version = 1 if result.kind in ("expectation", "integral") or findings == TOO_OLD else 2
+    if isinstance(account := data["account"], Account):
+        version, data["account"] = 3, account.to_data()
+    later = [key for since, keys in ADDED.items() if since > version for key in keys]
+    data = {key: value for key, value in data.items() if key not in later}
     return {"format": "projis.estimate", "format_version": version} | _plain(data)
 
 
@@ -72,6 +78,9 @@ def result_of(cls: type[Result], data: Any) -> Result:
     if data["format_version"] == 1:
         findings = TOO_OLD if data["kind"] == "probability" else own["_findings"].default
         data |= {"modes": None, "shortfall": None, "findings": findings}
+    data["account"] = (
+        Account.from_data(data["account"]) if data["format_version"] > 2 else NO_ACCOUNT
+    )
     values = {name: data[name.lstrip("_")] for name in own}
     values |= {name: float(values[name]) for name, f in own.items() if f.type is float}
     values |= {k: tuple(map(float, values[k])) for k in ("interval", "log_interval", "levels")}

@@ -4,21 +4,24 @@ import os
 import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from projis._checks import FloatArray, Seed
+from projis._checks import FloatArray, Indices, Seed
+from projis._estimator import exchange
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.known import tables
 from projis._estimator.ledger import TOLERANCE, Round, alike
-from projis._estimator.question import Question
+from projis._estimator.question import Question, SystemLike
 from projis._estimator.result import Estimate, warn_of
 from projis._estimator.run import Options, Run, event_of
 from projis._estimator.running.layout import Layout, as_table, is_labelled
 from projis._estimator.running.outputs import ModelError, as_outputs, describe, shape_of
 from projis._estimator.running.task import SEVERAL
+from projis._estimator.sheets.sheet import Sheet
 from projis._estimator.store.database import absolute
 
 #: The seconds for which a call waits while another process has the checkpoint open.
@@ -68,7 +71,7 @@ class Study:
         below: ArrayLike | Mapping[str, ArrayLike] | None = None,
         upper: float | None = None,
         lower: float | None = None,
-        system: str | int | None = None,
+        system: SystemLike = None,
         budget: int = 10_000,
         rtol: float | None = None,
         method: str = "auto",
@@ -83,7 +86,10 @@ class Study:
         elif above is None and below is None:
             question = Question.of_tail(upper, lower, system)
         else:
-            raise TypeError("Give exactly one of above=, below=, upper= and lower=.")
+            raise TypeError(
+                "Give above= or below= for a probability, or upper= or lower= for a quantile, "
+                "but not both kinds."
+            )
         event, counted_as = event_of(question, on_error)
         options = Options(
             budget=budget, rtol=rtol, method=method, batch=batch, known=known, rng=rng,
@@ -99,35 +105,48 @@ class Study:
         with self._run.opened(lambda _: True, PATIENCE) as run:
             yield run
 
-    def ask(self) -> Any:
+    def ask(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The points to evaluate next, or None at the end.
 
         They have the form that a vectorised model gets: an array with a row for each point, or for
         named inputs a dict of columns. Until all of a round are told, those that remain come again.
+
+        Parameters
+        ----------
+        path : path, optional
+            A CSV file to write them to as well, with a column "run" that numbers them, and empty
+            columns for the outputs. A file whose outputs have not been told is never overwritten.
         """
         with self._opened() as run:
-            while asked := run.ask():
-                part, rows = asked
-                x = self._inputs._physical(part.x[rows])
-                if not (invalid := list(self._inputs._invalid(x))):
-                    return self._inputs.transform(part.x[rows])
-                if not self._is_tolerant:
-                    self._inputs._require_valid(x[~part.is_far[rows]])
-                faults: list[str | None] = ["got an input whose distribution is invalid"] * len(
-                    invalid
-                )
-                run.ledger.tell(
-                    part, rows[invalid], x[invalid], np.full((len(invalid), 1), np.nan), faults
-                )
-        return None
+            asked = self._next_valid(run)
+            if path is not None:
+                exchange.write_asked(Path(path).expanduser(), run, asked)
+        return self._inputs.transform(asked[0].x[asked[1]]) if asked else None
 
-    def tell(self, points: Any, outputs: Any) -> None:
+    def _next_valid(self, run: Run) -> tuple[Round, Indices] | None:
+        """A point at which a conditional input has no value is a fault, and is not asked for."""
+        while asked := run.ask():
+            part, rows = asked
+            x = self._inputs._physical(part.x[rows])
+            if not (invalid := list(self._inputs._invalid(x))):
+                break
+            if not self._is_tolerant:
+                self._inputs._require_valid(x[~part.is_far[rows]])
+            faults: list[str | None] = ["got an input whose distribution is invalid"] * len(invalid)
+            run.ledger.tell(
+                part, rows[invalid], x[invalid], np.full((len(invalid), 1), np.nan), faults
+            )
+        return asked
+
+    def tell(self, points: Any, outputs: Any = None) -> None:
         """Record the outputs of points that were asked for: any of them, in any order.
 
         Parameters
         ----------
-        points : array_like, dict or data frame
-            As :meth:`ask` gave them, or some of their rows.
+        points : array_like, dict, data frame or path
+            As :meth:`ask` gave them, or some of their rows. Or alone, a CSV file that has the
+            outputs too. Its rows are known by their "run", so its inputs may be rounded or left
+            out. An empty output is a run that went wrong; delete the rows that are not yet run.
         outputs : array_like or dict
             As a vectorised model would return them. A run that went wrong is NaN.
 
@@ -137,18 +156,56 @@ class Study:
             If a point was never asked for or already has another output, or if the outputs have
             the wrong shape. Nothing of that call is recorded. Telling the same again is harmless.
         """
-        if not len(x := tables.points(self._as_rows(points), self._inputs)):
-            return
+        if isinstance(points, str | os.PathLike) != (outputs is None):
+            raise TypeError("Tell the points and their outputs, or the path of a CSV file alone.")
+        if outputs is None:
+            return self._tell_sheet(Sheet(points, self._inputs))
+        if len(x := tables.points(self._as_rows(points), self._inputs)):
+            with self._opened() as run:
+                self._record(
+                    run, self._by_point(run, x, [f"Point {i}" for i in range(len(x))]), outputs
+                )
+
+    def _tell_sheet(self, sheet: Sheet) -> None:
         with self._opened() as run:
-            layout, values, faults = self._read(outputs, len(x), run)
-            places = self._places(run, x, values, faults)
-            if layout and not run.ledger.layout:
-                run.admit(layout)
-            for part in run.ledger.rounds:
-                if own := [i for i, (its, _) in places.items() if its is part]:
-                    rows = np.array([places[i][1] for i in own])
-                    asked = self._inputs._physical(part.x[rows])
-                    run.ledger.tell(part, rows, asked, values[own], [faults.get(i) for i in own])
+            numbers, names = sheet.runs(), [f"Row {row} of {sheet.path.name}" for row in sheet.rows]
+            outputs = sheet.outputs(exchange.output_names(run), run.is_system)
+            if not sheet.rows:
+                return
+            if numbers is None:
+                claims = self._by_point(
+                    run, tables.points(sheet.points(needs_all=True), self._inputs), names
+                )
+            else:
+                places = exchange.places_of(sheet, numbers, run)
+                claims = [
+                    _Claim(f"{name}, run {k:.0f},", [place])
+                    for name, k, place in zip(names, numbers, places, strict=True)
+                ]
+            if len(claims) > 1 and not exchange.is_filled(outputs).any():
+                raise ValueError(
+                    f"{sheet.path} has no output at all. Was it saved after they were filled in? "
+                    f"{UNCHANGED}"
+                )
+            self._record(run, claims, outputs)
+
+    def _by_point(self, run: Run, x: FloatArray, names: list[str]) -> list["_Claim"]:
+        asked, claims = _Asked(run, self._inputs), []
+        for name, row in zip(names, x, strict=True):
+            point = self._inputs._point(row)
+            claims.append(_Claim(f"{name}, {describe(point)},", asked.places_of(row), point))
+        return claims
+
+    def _record(self, run: Run, claims: list["_Claim"], outputs: Any) -> None:
+        layout, values, faults = self._read(outputs, len(claims), run)
+        places = self._places(claims, values, faults)
+        if layout and not run.ledger.layout:
+            run.admit(layout)
+        for part in run.ledger.rounds:
+            if own := [i for i, (its, _) in places.items() if its is part]:
+                rows = np.array([places[i][1] for i in own])
+                asked = self._inputs._physical(part.x[rows])
+                run.ledger.tell(part, rows, asked, values[own], [faults.get(i) for i in own])
 
     def result(self) -> Estimate:
         """The estimate from all that has been told so far. To ask for it changes no later point."""
@@ -195,15 +252,13 @@ class Study:
         return layout, values, {i: f"returned {text}" for i, text in instead.items()}
 
     def _places(
-        self, run: Run, x: FloatArray, values: FloatArray, faults: dict[int, str]
+        self, claims: list["_Claim"], values: FloatArray, faults: dict[int, str]
     ) -> dict[int, tuple[Round, int]]:
         """The round and the row of each point that is new. It is an error if one does not fit."""
-        asked = _Asked(run, self._inputs)
         places: dict[int, tuple[Round, int]] = {}
         told: dict[tuple[Round, int], FloatArray] = {}
-        for i, point in enumerate(x):
-            shown = f"Point {i}, {describe(self._inputs._point(point))},"
-            if not (found := asked.places_of(point)):
+        for i, (shown, found, point) in enumerate(claims):
+            if not found:
                 raise ValueError(
                     f"{shown} was never asked for. Tell the points as ask() gave them, with all "
                     f"their digits. Runs of your own choice go in known=. {UNCHANGED}"
@@ -224,10 +279,18 @@ class Study:
                 if i in faults and not (self._is_tolerant or part.is_far[row]):
                     raise ModelError(
                         f"{shown} {faults[i]}. Leave it out and run it again; or to count such "
-                        f"points and go on, see on_error. {UNCHANGED}", self._inputs._point(point),
+                        f"points and go on, see on_error. {UNCHANGED}", point,
                     )  # fmt: skip
                 places[i], told[part, row] = (part, row), values[i]
         return places
+
+
+class _Claim(NamedTuple):
+    """A point that is being told: how a message names it, and where it was asked for."""
+
+    shown: str
+    places: list[tuple[Round, int]]
+    point: Any = None
 
 
 class _Asked:

@@ -30,16 +30,20 @@ COLOURS = {
 }
 
 
+def styled(ax: Axes) -> Axes:
+    """The same axes, in the book's look."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    ax.set_axisbelow(True)
+    ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PINK, SKY])
+    return ax
+
+
 def panels(count: int = 1, height: float = 3.2) -> Any:
     """A new figure with ``count`` panels side by side: the axes, or a list of them."""
     width = 5.8 if count == 1 else 2.6 * count + 2.6
     _, axes = plt.subplots(1, count, figsize=(width, height), dpi=130, layout="constrained")
-    for ax in [axes] if count == 1 else axes:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.grid(alpha=0.2)
-        ax.set_axisbelow(True)
-        ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PINK, SKY])
-    return axes if count == 1 else list(axes)
+    return styled(axes) if count == 1 else list(map(styled, axes))
 
 
 def curves(

@@ -141,4 +141,4 @@ def test_the_result_explains_itself():
     assert "<b>" not in result._repr_html_()
     again = projis.Estimate.from_json(result.to_json())
     assert again.to_json() == result.to_json()
-    assert [ax.get_title() for ax in again.plot().axes] == ["Levels", "Final points", "Weights"]
+    assert [ax.get_title() for ax in again.plot().axes] == ["Estimate", "Model calls", "Inputs"]

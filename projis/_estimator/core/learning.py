@@ -93,8 +93,12 @@ class Learned:
         return owners
 
     def _counts_depth(self, table: Table) -> bool:
-        """Whether a deep failure is suspect. After a false alarm, the output simply grows fast."""
-        return len(table.of_kind(Kind.NEIGHBOURS)) < len(self.selections)
+        """Whether a deep failure may come from a second margin, in other units, within the output.
+
+        A system shows its margins apart. After a false alarm, the output simply grows fast.
+        """
+        had_false_alarm = len(table.of_kind(Kind.NEIGHBOURS)) >= len(self.selections)
+        return self.limit_state.system is None and not had_false_alarm
 
     def _too_deep(self, table: Table, scores: FloatArray, is_deep: Mask) -> Mask:
         """The deep failures that lie far beyond all that the surrogates allowed for."""

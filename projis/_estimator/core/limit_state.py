@@ -6,6 +6,7 @@ import numpy as np
 
 from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.core import rounding
+from projis._estimator.core.rule import Rule
 from projis._estimator.core.system import System
 from projis._estimator.core.table import Kind, Table
 from projis._estimator.core.target import Event, Mean, Target
@@ -124,38 +125,43 @@ class LimitState:
         fails = system.moved(self.sign * self.level).passes(sound[0]) == (
             system.above == (self.sign > 0)
         )
-        needed = system.rising(self.sign > 0)[1] - int(fails[~varies].sum())
-        if varies.sum() < 2 or not 0 < needed <= varies.sum():
+        rule = system.rule_for(self.sign > 0)
+        standing = np.where(varies, 0.0, np.where(fails, np.inf, -np.inf))
+        if varies.sum() < 2 or not varies[rule.deciding(standing[None])[0]]:
             return None
         scales = np.broadcast_to(system.scales, varies.shape)[varies]
         origins = self.sign * system.thresholds[varies]
         last = self.sign * sound[-SAMPLED:, varies]
         for j in np.flatnonzero(rounding.may_be_rounded(last) & (not system.is_raw)):
             origins[j] = rounding.between_steps(last[:, j], origins[j], self.sign > 0)
-        return View(np.flatnonzero(varies), origins, scales, needed)
+        return View(np.flatnonzero(varies), origins, scales, rule, standing)
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     """The outputs that a surrogate predicts, and the rule that makes one score of them.
 
-    The score is the ``needed``-th largest of (output − origin) / scale.
+    The score is (output − origin) / scale, for the output that decides.
     """
 
     columns: Indices
     origins: FloatArray
     scales: FloatArray
-    needed: int
+    rule: Rule
+    #: For every output of the system that has no column here, ±∞ by whether it always fails.
+    standing: FloatArray
 
     def levels(self, level: float) -> FloatArray:
         """Where each output reaches this level of the score."""
         return self.origins + level * self.scales
 
     def deciding(self, values: FloatArray) -> Indices:
-        """The column of the ``needed``-th largest entry in each row."""
-        if self.needed == 1:
-            return values.argmax(axis=1)
-        return np.argpartition(values, -self.needed, axis=1)[:, -self.needed]
+        """The column that decides in each row."""
+        if values.shape[1] == len(self.standing):
+            return self.rule.deciding(values)
+        whole, largest = np.tile(self.standing, (len(values), 1)), float(np.finfo(values.dtype).max)
+        whole[:, self.columns] = np.nan_to_num(values, nan=largest)  # so that none ties with ±∞
+        return np.searchsorted(self.columns, self.rule.deciding(whole))
 
     def pick(self, values: FloatArray) -> FloatArray:
         """That entry."""
@@ -168,4 +174,4 @@ class View:
 
 
 #: The view of a surrogate that predicts the score itself.
-SCORE = View(np.zeros(0, np.intp), np.zeros(1), np.ones(1), 1)
+SCORE = View(np.zeros(0, np.intp), np.zeros(1), np.ones(1), Rule(), np.zeros(1))

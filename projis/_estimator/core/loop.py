@@ -15,6 +15,7 @@ from projis._estimator.core.goal import aim_of, reached_by
 from projis._estimator.core.learning import Learned
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
+from projis._estimator.core.predictor import Predictor
 from projis._estimator.core.reaching import most_feared
 from projis._estimator.core.sampling import calls_variance, importance_batch
 from projis._estimator.core.subsets import Chains
@@ -31,6 +32,8 @@ FINEST = 0.0025
 EXACT = 3e-4
 #: A poor surrogate promises a smaller variance than its rounds then have, by about this factor.
 OPTIMISM = 3.0
+#: An old surrogate is kept if its points and their outputs are no more numbers than this.
+PAST_NUMBERS = 400_000
 
 
 class Purpose(IntEnum):
@@ -56,6 +59,8 @@ class Loop:
         #: By the number of rounds, what was learned from them, and where that aims.
         self._learned: dict[int, Learned] = {}
         self._aims: dict[int, Aim | None] = {}
+        #: The surrogates of the early rounds, from which a result shows how its estimate moved.
+        self.past: dict[int, Predictor] = {}
 
     def _rng(self, table: Table, purpose: Purpose) -> np.random.Generator:
         return np.random.default_rng([self.plan.seed, len(table.rounds), purpose])
@@ -72,6 +77,9 @@ class Loop:
                 rng = self._rng(so_far, Purpose.LEARNING)
                 self._learned[count] = learned.after(so_far, question.settled(so_far), rng)
             learned = self._learned[count]
+            numbers = len(learned.owners) * (self.inputs.dimension + question.width)
+            if learned.predictor and numbers <= PAST_NUMBERS:
+                self.past[count] = learned.predictor
         self._learned = {k: self._learned[k] for k in counts[-2:] if k in self._learned}
         return self._learned[len(table.rounds)]
 
@@ -84,6 +92,7 @@ class Loop:
         """Drop what was learned from this round or later ones, because their outputs changed."""
         self._learned = {k: learned for k, learned in self._learned.items() if k <= count}
         self._aims = {k: aim for k, aim in self._aims.items() if k <= count}
+        self.past = {k: predictor for k, predictor in self.past.items() if k <= count}
 
     def first_round(self, known: int) -> list[Batch]:
         """The round before any is evaluated, apart from so many ``known`` points."""

@@ -96,7 +96,7 @@ def _own_excess(limit_state: LimitState, points: Points) -> FloatArray:
         limit_state.level,
     )
     whole = np.subtract(scores, level, where=scores != level, out=np.zeros(len(scores)))
-    if system is None or system.rising(limit_state.sign > 0)[1] > 1:
+    if system is None or not system.rule_for(limit_state.sign > 0).is_series(limit_state.width):
         return whole
     thresholds = system.moved(limit_state.sign * level).thresholds
     with np.errstate(invalid="ignore"):

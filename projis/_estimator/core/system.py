@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from projis._checks import FloatArray, Mask
+from projis._estimator.core.rule import Rule
 
 #: The quantiles that lie one standard deviation either side of a normal mean.
 ONE_SIGMA = (0.16, 0.84)
@@ -14,11 +15,11 @@ IDLE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The event is that at least ``needed`` outputs pass: exceed their thresholds, or else not."""
+    """An output passes if it exceeds its threshold, or else if not. The ``rule`` combines them."""
 
     thresholds: FloatArray
     above: bool
-    needed: int
+    rule: Rule
     #: The spread of each output; and the value at which it stands still, or NaN.
     scales: FloatArray | float = 1.0
     constants: FloatArray | float = np.nan
@@ -68,13 +69,9 @@ class System:
         return self.deciding(self.excess(outputs))
 
     def deciding(self, values: FloatArray) -> FloatArray:
-        """The entry of each row that is the ``needed``-th furthest on the event's side."""
-        rank = values.shape[1] - self.needed if self.above else self.needed - 1
-        return np.partition(values, rank, axis=1)[:, rank].copy()
+        """The entry of each row that decides."""
+        return values[np.arange(len(values)), self.rule.deciding(values if self.above else -values)]
 
-    def rising(self, above: bool) -> tuple[float, int]:
-        """For the event that the margin is ``above`` 0, or not: the sign by which outputs rise
-        towards their thresholds, and how many must get there.
-        """
-        needed = self.needed if above == self.above else len(self.thresholds) - self.needed + 1
-        return 1.0 if above else -1.0, needed
+    def rule_for(self, above: bool) -> Rule:
+        """That of the event that the margin is ``above`` 0, or that it is not."""
+        return self.rule if above == self.above else self.rule.opposite()

@@ -1,9 +1,13 @@
-"""A number that carries its error, and a dict that can say why a name is not in it."""
+"""A number that carries its error, and two ways to say why an answer is missing."""
 
 from typing import Any, NoReturn
 
 #: The half-width of a 95% interval, in standard errors.
 HALF_WIDTH = 2.0
+
+
+class Unavailable(AttributeError, ValueError):
+    """An answer that a result cannot give. It is an AttributeError, so that ``hasattr`` works."""
 
 
 class Uncertain(float):

@@ -1,8 +1,9 @@
-"""Evaluations that the user has already, as tables or in checkpoints, checked."""
+"""Evaluations that the user has already, as tables, CSV files or checkpoints, checked."""
 
 import os
 import reprlib
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from projis._estimator.known.tables import Table
 from projis._estimator.running.contract import LEAST_SLACK
 from projis._estimator.running.layout import Layout
 from projis._estimator.running.outputs import ModelError
+from projis._estimator.sheets.columns import matches
+from projis._estimator.sheets.sheet import Sheet
 from projis._estimator.store import reading
 from projis._estimator.store.database import absolute
 
@@ -25,7 +28,12 @@ FAR_SPREAD, FAR_DISTANCE = 3.0, 10.0
 STEEPEST = 10
 #: A point is on the surface to which a singular correlation confines it, if its scores are so near.
 NEAR = 0.05
-FORMS = "known must be the path of a checkpoint, a list of paths, or a pair (points, outputs)"
+#: A file with one of these endings is a table, and any other a checkpoint.
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+FORMS = (
+    "known must be the path of a CSV file or a checkpoint, a list of paths, or a pair "
+    "(points, outputs)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +49,30 @@ class Known:
     blur: FloatArray
     #: A checksum of the physical points and the outputs.
     digest: int
+    #: Whether a run that went wrong is taken as a fault, or else refused.
+    is_tolerant: bool
 
     @classmethod
-    def of(cls, given: Any, inputs: Inputs, is_system: bool, own_path: Any) -> "Known":
-        """From the argument ``known``. ``own_path`` is that of the run's own checkpoint."""
+    def of(
+        cls, given: Any, inputs: Inputs, names: list[str] | None, own_path: Any, is_tolerant: bool
+    ) -> "Known":
+        """From the argument ``known``. ``own_path`` is that of the run's own checkpoint.
+
+        For a system, ``names`` lists its outputs if they are known, and is otherwise empty.
+        """
+        is_system = names is not None
         paths = [given] if _is_path(given) else given
         if not isinstance(paths, list | tuple) or not paths:
             raise TypeError(f"{FORMS}; got {reprlib.repr(given)}.")
         if all(map(_is_path, paths)):
-            table = _joined([_from_file(path, inputs, own_path) for path in paths])
+            table = _joined(
+                [
+                    _from_sheet(path, inputs, names)
+                    if _is_sheet(path)
+                    else _from_checkpoint(path, inputs, own_path)
+                    for path in paths
+                ]
+            )
         elif len(given) == 2:
             table = tables.read(given[0], given[1], inputs)
         else:
@@ -64,10 +87,19 @@ class Known:
         _, used, groups = np.unique(table.x, axis=0, return_index=True, return_inverse=True)
         firsts, used = used[groups.ravel()], np.sort(used)
         normals = _normals(table, used, inputs)
-        known = cls(normals, used, table, firsts, _blur(table.x, steps, inputs), digest)
+        known = cls(
+            normals, used, table, firsts, _blur(table.x, steps, inputs), digest, is_tolerant
+        )
         if not (is_system and table.layout and table.layout.names):
             known.outputs()  # named outputs must wait until the model shows which of them count
         return known
+
+    def layout(self, names: list[str]) -> Layout:
+        """That of the outputs, or of those among them that have these ``names``."""
+        own = self.table.layout or Layout(((None, ()),))
+        found, shapes = matches(names, own.names), dict(own.blocks)
+        blocks = tuple((name, shapes[found[name]]) for name in names if name in found)
+        return Layout(blocks) if blocks else own
 
     def outputs(self, layout: Layout | None = None) -> FloatArray:
         """A row for each point of ``x``. A system's columns are those of the model's ``layout``."""
@@ -76,15 +108,20 @@ class Known:
             return outputs
         if layout:
             outputs = outputs[:, _columns_for(layout, self.table.layout or Layout(((None, ()),)))]
-        for row in np.flatnonzero(np.isnan(outputs).any(axis=1)).tolist():
+        is_fault = np.asarray(np.isnan(outputs).any(axis=1))
+        for row in np.flatnonzero(is_fault & (not self.is_tolerant)).tolist():
             raise ValueError(
-                f"The known outputs are NaN in row {rows[row]}. Leave out the runs that went wrong."
+                f"The known outputs are NaN in row {rows[row]}, or empty. Leave out the runs that "
+                "went wrong; or to count them as failed or as safe, see on_error."
             )
+        outputs = np.where(is_fault[:, None], np.nan, outputs)
         finite = np.nan_to_num(outputs, posinf=0, neginf=0)
         departures = abs(finite - np.median(finite, axis=0))
         spreads = np.median(departures, axis=0)
         slack = LEAST_SLACK * spreads + STEEPEST * self.blur[:, None] * (spreads + departures)
-        for row, column in np.argwhere(~np.isclose(outputs, outputs[self.firsts], 1e-6, slack)):
+        for row, column in np.argwhere(
+            ~np.isclose(outputs, outputs[self.firsts], 1e-6, slack, equal_nan=True)
+        ):
             first = self.firsts[row]
             raise ValueError(
                 f"Rows {rows[first]} and {rows[row]} of the known points are the same, but their "
@@ -104,7 +141,7 @@ def _columns_for(wanted: Layout, own: Layout) -> Indices:
     """The places of the model's outputs among the known ones. It is an error if one is missing."""
     if own.width == wanted.width and not own.names + wanted.names:
         return np.arange(own.width)
-    found, places = tables.matches(wanted.names, own.names), own.split(np.arange(float(own.width)))
+    found, places = matches(wanted.names, own.names), own.split(np.arange(float(own.width)))
     shapes = dict(own.blocks)
     if not wanted.names or any(shapes.get(found.get(k, 0)) != shape for k, shape in wanted.blocks):
         raise ModelError(f"The model returns {wanted}, but known holds {own}.")
@@ -115,7 +152,25 @@ def _is_path(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def _from_file(path: Any, inputs: Inputs, own_path: Any) -> Table:
+def _is_sheet(path: Any) -> bool:
+    if not os.fspath(path).lower().endswith(TABLES):
+        return False
+    with suppress(OSError), open(absolute(path), "rb") as file:
+        return file.read(len(b"SQLite")) != b"SQLite"
+    return True
+
+
+def _from_sheet(path: Any, inputs: Inputs, names: list[str] | None) -> Table:
+    sheet = Sheet(path, inputs)
+    points, outputs = sheet.points(needs_all=True), sheet.outputs(names or [], names is not None)
+    table = tables.read(
+        points, outputs, inputs, [f"{row} of {sheet.path.name}" for row in sheet.rows]
+    )
+    is_single = names is None and table.outputs.shape[1] == 1
+    return replace(table, layout=None) if is_single else table
+
+
+def _from_checkpoint(path: Any, inputs: Inputs, own_path: Any) -> Table:
     if own_path is not None and os.path.realpath(absolute(path)) == os.path.realpath(
         absolute(own_path)
     ):
@@ -134,9 +189,9 @@ def _from_file(path: Any, inputs: Inputs, own_path: Any) -> Table:
 def _joined(parts: list[Table]) -> Table:
     parts = [part for part in parts if len(part.x)] or [replace(parts[0], layout=None)]
     if len({part.layout for part in parts}) > 1:
-        raise ValueError("The known checkpoints hold different outputs.")
+        raise ValueError("The known files hold different outputs.")
     x, outputs = np.vstack([p.x for p in parts]), np.vstack([p.outputs for p in parts])
-    return Table(x, outputs, parts[0].layout, range(len(x)))
+    return Table(x, outputs, parts[0].layout, [row for part in parts for row in part.rows])
 
 
 def _within_support(table: Table, steps: FloatArray, inputs: Inputs) -> Table:

@@ -11,9 +11,7 @@ import numpy as np
 from projis._checks import FloatArray, Mask
 from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.running.layout import Layout, as_table, is_labelled
-
-#: What pandas calls a column without a header, such as the index that ``to_csv`` writes.
-_UNNAMED = re.compile(r"Unnamed: \d+|")
+from projis._estimator.sheets.columns import UNNAMED, matches
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,30 +22,6 @@ class Table:
     outputs: FloatArray
     layout: Layout | None
     rows: Sequence[Any]
-
-
-def _plain(name: Any) -> Any:
-    return name.strip("\ufeff \t\xa0").casefold() if isinstance(name, str) else name
-
-
-def matches(wanted: Sequence[Any], given: Sequence[Any]) -> dict[Any, Any]:
-    """For the wanted names that are among the given ones, how they are spelt there.
-
-    Spaces round a name and its letter case do not count, unless only they tell two names apart.
-    """
-    exact, alike = set(wanted) & set(given), dict[Any, list[Any]]()
-    for name in given:
-        alike.setdefault(_plain(name), []).append(name)
-    found: dict[Any, Any] = {}
-    for name in wanted:
-        options = [n for n in alike.get(_plain(name), []) if (n == name) == (name in exact)]
-        options = [n for n in options if n == name or n not in exact]
-        options = [n for n in options if str(n).strip() == name] or options
-        if len(options) > 1:
-            raise ValueError(f"known has {len(options)} columns that may be {name!r}: {options}.")
-        if options and options[0] not in found.values():
-            found[name] = options[0]
-    return found
 
 
 def _is_number(cell: Any) -> bool:
@@ -87,7 +61,7 @@ def _numbers(values: Any, what: str, rows: Sequence[Any]) -> FloatArray:
 
 def _columns(given: Any) -> list[Any]:
     names = list(given.columns if hasattr(given, "columns") else given.keys())
-    return [name for name in names if not (isinstance(name, str) and _UNNAMED.fullmatch(name))]
+    return [name for name in names if not (isinstance(name, str) and UNNAMED.fullmatch(name))]
 
 
 def _header_advice(names: list[Any], found: dict[Any, Any]) -> str:
@@ -183,11 +157,11 @@ def _masked_rows(table: Any, size: int) -> Mask:
     return np.any([np.zeros(size, bool), *(m.reshape(size, -1).any(axis=1) for m in masks)], axis=0)
 
 
-def read(given_points: Any, given_outputs: Any, inputs: Inputs) -> Table:
-    """Rows that are empty, or that NumPy has masked, are left out."""
+def read(given_points: Any, given_outputs: Any, inputs: Inputs, rows: Sequence[Any] = ()) -> Table:
+    """Rows that are empty, or that NumPy has masked, are left out. ``rows`` names them all."""
     index = _index(given_points)
     given_points, given_outputs = _aligned(given_points, index), _aligned(given_outputs, index)
-    labels = list(index) if index is not None and index.is_unique else []
+    labels = list(index) if index is not None and index.is_unique else list(rows)
     x = points(given_points, inputs, labels)
     outputs, layout = _outputs(given_outputs, size := len(x), labels)
     is_empty = np.isnan(x[:, inputs._random]).all(axis=1) & np.isnan(outputs).all(axis=1)

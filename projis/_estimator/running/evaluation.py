@@ -12,7 +12,7 @@ from projis._estimator.inputs.inputs import Inputs
 from projis._estimator.running import threads
 from projis._estimator.running.contract import Finding
 from projis._estimator.running.layout import Layout
-from projis._estimator.running.outputs import ModelError, describe
+from projis._estimator.running.outputs import ModelError, fault_at
 from projis._estimator.running.task import PER_POINT, Fault, Outcome, Receiver, Task
 from projis._estimator.running.workers import Here, apart, choose
 
@@ -33,7 +33,8 @@ class Evaluator:
     """The model and its gradient. Leaving it as a context ends its workers.
 
     For a system, ``admit`` takes the form of the first outputs, and raises an error if it does not
-    fit the question. With ``keeping``, there is a checkpoint.
+    fit the question. With ``keeping``, there is a checkpoint. A ``numbered`` model is told the
+    number of each call.
     """
 
     def __init__(
@@ -49,13 +50,13 @@ class Evaluator:
         workers: int | Executor = 1,
         timeout: float | None = None,
         keeping: bool = False,
+        numbered: bool = False,
     ) -> None:
-        self.inputs, self.has_gradient, self.is_vectorized = (
-            inputs,
-            gradient is not None,
-            vectorized,
-        )
-        tasks = [Task(model, inputs._names, vectorized, tolerant, finite)]
+        self.inputs, self.has_gradient = inputs, gradient is not None
+        self.is_vectorized = vectorized and not numbered
+        tasks = [
+            Task(model, inputs._names, self.is_vectorized, tolerant, finite, is_numbered=numbered)
+        ]
         if gradient is not None:
             tasks.append(Task(gradient, inputs._names, vectorized, tolerant, is_gradient=True))
         labels = inputs._labels if isinstance(inputs._labels[0], str) else None
@@ -89,13 +90,15 @@ class Evaluator:
         self,
         kind: str,
         x: FloatArray,
+        numbers: Indices,
         keep: Keeper,
         is_far: Mask | None = None,
         is_first: bool = False,
     ) -> None:
         """``kind`` is "model", "gradient", or "repeat" for points that must stay in one batch.
 
-        A fault at a point that ``is_far`` out never stops the run.
+        The ``numbers`` of the points count from 1. A fault at a point that ``is_far`` out never
+        stops the run.
         """
         task, faults = self._tasks[kind == "gradient"], dict[int, Fault]()
         is_allowed = np.full(len(x), task.tolerant) | (False if is_far is None else is_far)
@@ -117,7 +120,9 @@ class Evaluator:
             fault = Fault(f"got no {name!r}, whose distribution is invalid,")
             receive(np.array([i]), task.faulty(x[:1], fault))
         if len(rows := np.delete(np.arange(len(x)), list(invalid))):
-            self._run(task, x, rows, receive, at_once=kind == "repeat")
+            numbers = -numbers if kind == "repeat" else numbers
+            sent = np.c_[x, numbers] if task.is_numbered else x
+            self._run(task, sent, rows, receive, at_once=kind == "repeat")
         for i in sorted(i for i in faults if not is_allowed[i])[:1]:
             self._stop(task, x[i], faults[i], first=is_first and i == 0)
         if is_first and len(faults) == len(x):
@@ -184,8 +189,9 @@ class Evaluator:
         if self._keeping:
             advice.append("The finished evaluations are in the checkpoint.")
         point = self.inputs._point(row)
-        message = f"{lead}The {task.kind} {fault.summary} at {describe(point)}."
-        error = ModelError(" ".join([message, *advice]), point)
+        message = f"{lead}The {task.kind} {fault_at(fault.summary, point)}"
+        message += ("\n" if "\n" in message else " ") + " ".join(advice)
+        error = ModelError(message.rstrip(), point)
         if fault.trace and fault.error is None:
             error.add_note(f"In the worker:\n{fault.trace}")
         raise error from fault.error

@@ -39,6 +39,15 @@ class Layout:
         """The names, in alphabetical order; none for a bare array."""
         return [name for name, _ in self.blocks if name is not None]
 
+    @property
+    def labels(self) -> list[str]:
+        """One for each column, such as ``drift[2, 40]``. A bare array is called "output"."""
+        return [
+            f"{'output' if name is None else name}{list(place) or ''}"
+            for name, shape in self.blocks
+            for place in np.ndindex(shape)
+        ]
+
     def __str__(self) -> str:
         if not self.names:
             return f"{self.width} output(s), of shape {self.blocks[0][1]}"
@@ -56,22 +65,21 @@ class Layout:
         }
 
     def spread(self, thresholds: FloatArray | dict[str, FloatArray], side: str) -> FloatArray:
-        """The threshold of each column. ``side`` is the name of the argument that gave them."""
+        """The threshold of each column, or NaN. ``side`` is the argument that gave them."""
         if isinstance(thresholds, dict):
             if unknown := [name for name in thresholds if name not in self.names]:
                 raise ModelError(
                     f"{side}= has a threshold for {unknown[0]!r}, but the model returns {self}."
                 )
-            if missing := [name for name in self.names if name not in thresholds]:
-                raise ModelError(
-                    f"{side}= has no threshold for the output {missing[0]!r}. Give it one, or "
-                    "leave it out of what the model returns."
-                )
         elif thresholds.ndim and self.names:
             raise ModelError(f"The model returns {self}, so give {side}= as a dict of those names.")
         columns = []
         for name, shape in self.blocks:
-            given = thresholds[str(name)] if isinstance(thresholds, dict) else thresholds
+            given = (
+                thresholds.get(str(name), np.array(np.nan))
+                if isinstance(thresholds, dict)
+                else thresholds
+            )
             try:
                 columns.append(np.broadcast_to(given, shape or 1).ravel())
             except ValueError:

@@ -26,6 +26,27 @@ class ModelError(ValueError):
         self.point = point
 
 
+class FailedRun(ModelError):
+    """A fault that describes itself. The first line of its ``summary`` follows "The model"."""
+
+    def __init__(self, summary: str, point: Any = None) -> None:
+        super().__init__(f"The model {fault_at(summary, point)}", point)
+        self.summary = summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FailedRun, (self.summary, self.point)
+
+
+class Refusal(ModelError):
+    """The model cannot be run at all. That is no fault of a point, and stops any run."""
+
+
+def fault_at(summary: str, point: FloatArray | dict[str, float]) -> str:
+    """What went wrong and where, as the rest of a sentence. Any further lines follow it."""
+    first, *details = summary.split("\n")
+    return "\n".join([f"{first} at {describe(point)}.", *details])
+
+
 def describe(point: FloatArray | dict[str, float]) -> str:
     """An input as text, cut short if it is long."""
     pairs = point.items() if isinstance(point, dict) else ((None, value) for value in point)

@@ -16,7 +16,9 @@ from projis._estimator.running import arguments
 from projis._estimator.running.layout import Layout, as_jacobians, as_table, is_labelled
 from projis._estimator.running.outputs import (
     QUOTED,
+    FailedRun,
     ModelError,
+    Refusal,
     as_gradients,
     as_outputs,
     is_nothing,
@@ -100,6 +102,9 @@ class Task:
     is_system: bool = False
     #: The names of the inputs, by which a gradient is read even if the model takes an array.
     labels: list[str] | None = None
+    #: Whether the last column of a point numbers the call, and is negative for a repeat. The
+    #: function then takes a name for the call, and a dict.
+    is_numbered: bool = False
 
     @property
     def kind(self) -> str:
@@ -108,7 +113,7 @@ class Task:
 
     def check_arguments(self, unwrap: bool = False) -> None:
         """Refuse a function whose arguments do not fit the inputs."""
-        if why := arguments.mismatch(self.function, self.names, unwrap):
+        if not self.is_numbered and (why := arguments.mismatch(self.function, self.names, unwrap)):
             raise ModelError(f"The {self.kind} {why}")
 
     def __call__(self, x: FloatArray) -> Outcome:
@@ -121,6 +126,10 @@ class Task:
     def _together(self, x: FloatArray) -> Outcome:
         try:
             result = self._call(x.copy())
+        except Refusal:
+            raise
+        except FailedRun as error:
+            fault = Fault(error.summary, "", error.__cause__)
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and _from_a_signal(error):
                 raise
@@ -134,6 +143,10 @@ class Task:
         return self.faulty(x, fault) if len(x) == 1 else self._halve(x, fault)
 
     def _call(self, x: FloatArray) -> Any:
+        if self.is_numbered:
+            *point, number = x[0].tolist()
+            name = f"run-{number:06.0f}" if number > 0 else f"repeat-{-number:.0f}"
+            return self.function(name, dict(zip(self.names or (), point, strict=True)))
         if self.names is None:
             return self.function(x if self.vectorized else x[0])
         columns = x.T.copy() if self.vectorized else x[0].tolist()

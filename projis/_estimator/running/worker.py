@@ -46,7 +46,8 @@ def own_group() -> None:
 def kill(process: psutil.Process) -> None:
     """End a process that leads a group, with its descendants. The group holds their orphans."""
     try:
-        family = [*process.children(recursive=True), process]
+        # It goes first, or it could take the end of its children for a failure of theirs.
+        family = [process, *process.children(recursive=True)]
     except psutil.NoSuchProcess:
         family = []
     for member in family:

@@ -1,0 +1,1 @@
+"""CSV files of runs, as people really save them."""
