@@ -93,13 +93,17 @@ def test_every_kind_of_result_has_a_report(result, tmp_path):
         return x[:, 0]
 
     results = {
-        "probability 0.001 that the output is above q": projis.quantile(first, 1, upper=1e-3, budget=40, rng=0),
+        "probability 0.001 that the output is above q": projis.quantile(
+            first, 1, upper=1e-3, budget=40, rng=0
+        ),
         "the mean of the output": projis.expectation(first, 3, budget=100, rng=0),
         "above 50": projis.probability(lambda x: np.sign(first(x)), 2, above=50, budget=40, rng=0),
         "reweighted": result.reweight(BAR),
         "no output has been told": projis.Study(2, above=3).result(),
-        "only the result of a run": projis.integrate(lambda x: (x**2).sum(axis=1), [(-1, 1)], rng=0),
-    }  # fmt: skip
+        "only the result of a run": projis.integrate(
+            lambda x: (x**2).sum(axis=1), [(-1, 1)], rng=0
+        ),
+    }
     for question, other in results.items():
         text = sections(other, tmp_path)
         assert question in text["Question"]

@@ -22,12 +22,13 @@ SAVED = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "tabs": CLEAN.replace(",", "\t"),
     "quoted decimal commas": 'R,Sä,output\n"9,5","4,25","5,25"\n"1.250,5",3,"-0,001"\n11,5,\n',
-    "aligned by spaces": "R      Sä   output\n9.5    4.25 5.25\n1250.5 3    -1.0D-03\n11     5    NaN\n",
+    "aligned by spaces": "R    Sä   output\n9.5  4.25 5.25\n1250.5 3  -1.0D-03\n11   5    NaN\n",
     "a title, units and a footer": "Runs of May, R and S\n\n"
     + CLEAN.replace("output\n", "output\nMPa,MPa,MPa\n")
     + "\n,,\nChecked\n",
     "units in the header": CLEAN.replace("R,Sä,output", "r [MPa], SÄ (MPa) ,Output [MPa]"),
-    "other columns": "no,output,who,Sä,R\n1,5.25,A,4.25,9.5\n2,−0.001,B,3,\"1,250.5\"\n3,#N/A,A,5,11\n",
+    "other columns": "no,output,who,Sä,R\n1,5.25,A,4.25,9.5\n"
+    "2,−0.001,B,3,\"1,250.5\"\n3,#N/A,A,5,11\n",
     "another name": ",R,Sä,margin\n0,9.5,4.25,5.25\n1,1250.5,3,-0.001\n2,11,5\n",
     "old line ends": "sep=,\r" + CLEAN.replace("\n", "\r"),
 }  # fmt: skip
@@ -168,11 +169,14 @@ def test_a_study_through_files_ends_as_one_through_arrays(tmp_path):
     [
         (lambda f: f.assign(run=f["run"] + 1), "row 21 has run 21, which was never asked for"),
         (lambda f: f.assign(R=np.sort(f["R"])), r"row \d+ has R = .* was asked for with"),
-        (lambda f: f.assign(output=f["output"].where(f["run"] != 3)), "Row 4 of done.csv, run 3, .*on_error"),
+        (
+            lambda f: f.assign(output=f["output"].where(f["run"] != 3)),
+            "Row 4 of done.csv, run 3, .*on_error",
+        ),
         (lambda f: f.assign(output=np.nan), "no output at all"),
         (lambda f: pd.concat([f, f.assign(output=0.5)]), "Row 22 of done.csv, run 1, already has"),
     ],
-)  # fmt: skip
+)
 def test_a_wrong_file_records_nothing(tmp_path, spoil, message):
     (own := study(tmp_path)).ask(asked := tmp_path / "next.csv")
     spoil(done(asked)).to_csv(path := tmp_path / "done.csv", index=False)

@@ -23,7 +23,8 @@ def chapter():
 def test_the_stored_evaluations_are_those_of_ngspice(chapter):
     for width in chapter["widths"]:
         text = (files("projis") / "data" / f"memory-cell-{width}.csv").read_text()
-        assert len(rows := list(csv.DictReader(text.splitlines()))) == chapter["budget"]
+        rows = list(csv.DictReader(text.splitlines()))
+        assert len(rows) == chapter["budget"]
         for row in rows:
             margins = chapter["cell"](
                 **{name: float(row[name]) for name in chapter["inputs"](width)}

@@ -69,7 +69,7 @@ def test_each_kept_folder_has_the_number_of_its_run(tmp_path):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_failure_names_its_folder_and_quotes_the_solver(tmp_path, workers):
     complaint = "print('step 1\\x1b[2J'); raise SystemExit('singular matrix')"
-    with pytest.raises(projis.ModelError, match="exit code 1, at .R=") as caught:
+    with pytest.raises(projis.ModelError, match=r"exit code 1, at \[R=") as caught:
         projis.probability(solver(tmp_path, complaint), BAR, workers=workers, **OPTIONS)
     _, where, *quoted = str(caught.value).splitlines()
     folder = Path(where.removeprefix("Its files are in "))

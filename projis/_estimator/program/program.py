@@ -51,7 +51,7 @@ class Program:
         The program and its arguments, which may hold placeholders too. No shell is used.
     template : path or list of paths
         The files that each run gets, under their own names. ``{{R}}`` stands for the input R with
-        all its digits, and ``{{R:10.4e}}`` for the same in a format of Python's. All else is
+        all its digits, and ``{{R:11.4e}}`` for the same in a format of Python's. All else is
         copied as it is. The files are read now, so later changes to them have no effect.
     read : callable
         Takes the folder as a ``Path``, and returns the outputs of that one point. What the program
