@@ -26,6 +26,10 @@ LEAST_FREEDOM = 4
 NOTABLE_ERROR = 0.02
 #: A hidden mode matters from this share of the probability on.
 NOTABLE = 0.003
+#: A surrogate has missed a failure region if its probability is too low by this factor.
+FAR_TOO_LOW = 1.5
+#: A surrogate only guesses where its error is this many standard deviations of the output.
+GUESSING = 2.0
 RETURN_ALL = (
     'If the output is the least of several margins, return them all, and pass system="any".'
 )
@@ -36,6 +40,7 @@ HIDDEN_MODE = (
     f"The output hides a second failure mode, and too few calls were left for it. {RETURN_ALL}"
 )
 UNTESTED = "No call has both tested the surrogate and reached the event."
+GUESS = "Most of the probability lies far from all the calls, where the surrogate only guesses."
 SAFE_FAULTS = "Calls went wrong at points where the surrogate predicts failure, and count as safe."
 
 
@@ -68,7 +73,11 @@ def _counted(table: Table, limit_state: LimitState, modes: int) -> list[Entry]:
             continue
         if entries and isinstance(target, Event):
             own, later = (estimate.by_importance(part, limit_state) for part in ([entry], entries))
-            if estimate.excess(later, own) > estimate.CLEARLY:
+            # What its surrogate promised sets its weight, so that must not be far too low either.
+            stderr = np.sqrt(notes["expected_variance"] + notes["integral_variance"])
+            promised = replace(own, mean=FAR_TOO_LOW * notes["integral"], stderr=stderr)
+            values = (own, promised) if notes["integral"] else (own,)
+            if max(estimate.excess(later, value) for value in values) > estimate.CLEARLY:
                 break
         entries.insert(0, entry)
     return entries
@@ -173,7 +182,7 @@ class Answer:
         doubts: tuple[str, ...] = ()
         if aim and isinstance(target, Event) and not (value and plan.method == "sampling"):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
-            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim)
+            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim, plan)
             if not (value and (doubts or value.relative_error < estimate.PRECISE)):
                 word = estimate.by_surrogate(
                     aim, value.relative_error if value else np.inf, plan.rtol, rng
@@ -240,11 +249,19 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
     return ()
 
 
-def _against_the_surrogate(table: Table, inside: Mask, aim: Aim) -> tuple[str, ...]:
+def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> tuple[str, ...]:
     """Why the surrogate's own probability is not to be trusted."""
     if not inside[table.rows(Kind.LEARNING, Kind.IMPORTANCE, Kind.KNOWN, Kind.CHAIN)].any():
         return (UNTESTED,)
     is_safe_fault = np.isnan(table.outputs[:, 0]) & ~inside & ~table.rows(Kind.EXPLORATION)
     if is_safe_fault.any() and aim.predictor(table.x[is_safe_fault]).margin.max() > 0:
         return (SAFE_FAULTS,)
+    # A young surrogate's errors are capped, which must not make a wild guess look sure.
+    x, weights, prediction = Block.draw(aim, np.random.default_rng(plan.seed))
+    masses, sds = (
+        weights * prediction.expected,
+        replace(aim.predictor, is_young=False).sds(x, prediction.column),
+    )
+    if aim.predictor.is_young and masses @ (sds > GUESSING) > masses.sum() / 2:
+        return (GUESS,)
     return ()

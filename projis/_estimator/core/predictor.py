@@ -147,6 +147,13 @@ class Predictor:
         rows = {i: np.flatnonzero(owners == i) for i in np.unique(owners).tolist()}
         return [(i, mine, columns[mine] - self.starts[i]) for i, mine in rows.items()]
 
+    def sds(self, x: FloatArray, columns: Indices) -> FloatArray:
+        """At each point, the standard deviation of one output's margin."""
+        sds = np.empty(len(x))
+        for i, rows, own in self._by_fit(columns):
+            sds[rows] = self.margins(x[rows], i)[1][np.arange(len(rows)), own]
+        return sds
+
     def tangents(self, x: FloatArray, columns: Indices) -> tuple[FloatArray, FloatArray]:
         """At each point, the margin of one output and its gradient."""
         margins, slopes = np.empty(len(x)), np.empty(x.shape)
