@@ -74,8 +74,8 @@ def test_the_least_budget_is_named_and_does(method):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"below": 1}, "exactly one"),
-        ({"above": None}, "exactly one"),
+        ({"below": 9}, "below"),
+        ({"above": None}, "Give a threshold"),
         ({"above": np.nan}, "single number"),
         ({"above": [1, 2]}, "single number"),
         ({"method": "kriging"}, "method must be"),

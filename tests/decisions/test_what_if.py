@@ -84,7 +84,9 @@ def test_inputs_of_another_kind_are_refused(result, change, message):
 
 def test_saving_and_pickling_keep_every_answer(result):
     text = result.to_json()
-    assert len(text) < 500_000
+    evaluations = json.dumps(json.loads(text)["account"]["evaluations"])
+    assert len(text) - len(evaluations) < 500_000
+    assert len(evaluations) < 100 * result.calls
     for copy in projis.Estimate.from_json(text), pickle.loads(pickle.dumps(result)):
         for name in "design_point", "alpha", "sensitivity":
             assert repr(getattr(copy, name)) == repr(getattr(result, name))

@@ -221,7 +221,7 @@ def test_a_system_with_names_like_formulas(tmp_path):
 def test_a_guess_far_from_all_the_runs_is_flagged():
     """The runs hardly vary the second input, on which the second output depends."""
     x = np.random.default_rng(0).uniform([2, -0.01], [5, 0.01], (40, 2))
-    outputs = np.c_[x[:, 0], np.sin(300 * x[:, 1]) + 100 * x[:, 1]]
+    outputs = np.c_[x[:, 0], np.sin(300 * x[:, 1])]
     for seed in range(3):
         event = {"above": [4.5, 3], "system": "any", "rng": seed}
         result = projis.probability(None, 2, known=(x, outputs), **event)

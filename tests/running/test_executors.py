@@ -157,10 +157,11 @@ class Recording(Executor):
 
 @pytest.mark.parametrize("size", [2, 500])
 def test_a_batch_is_cut_for_the_size_of_the_executor(size):
-    run(workers=(executor := Recording(size)), budget=10_000)
-    first_round = 1006
+    result = run(workers=(executor := Recording(size)), budget=10_000)
+    first_round = np.sum(result.evaluations["round"] == 1)
     tasks = np.searchsorted(np.cumsum(executor.pieces), first_round) + 1
-    assert size * 0.8 <= tasks <= 2 * size + 1
+    assert max(executor.pieces[:tasks]) <= np.ceil(first_round / size)
+    assert tasks <= 2 * size + 1
 
 
 def test_threads_are_left_running():

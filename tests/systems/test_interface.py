@@ -147,7 +147,7 @@ def test_faults_that_count_as_failures_belong_to_no_output():
 
 def test_a_hang_is_a_fault():
     def model(x):
-        time.sleep(3600 * (0.5 < x[2] < 0.51))
+        time.sleep(3600 * (0.5 < x[2] < 0.57))  # nine of 400 calls, on average
         return pair(x)
 
     result = run(model, vectorized=False, timeout=0.3, on_error="safe", budget=400)

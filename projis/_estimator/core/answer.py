@@ -183,7 +183,7 @@ class Answer:
         if aim and isinstance(target, Event) and not (value and plan.method == "sampling"):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
             doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim, plan)
-            if not (value and (doubts or value.relative_error < estimate.PRECISE)):
+            if not (value and (doubts or estimate.stands_alone(value, counted))):
                 word = estimate.by_surrogate(
                     aim, value.relative_error if value else np.inf, plan.rtol, rng
                 )

@@ -21,8 +21,11 @@ LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 2.5e-3
 SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
-#: An average with less than this relative error has no need of the surrogate's own estimate.
-PRECISE = 0.004
+#: An average of many calls with less than this relative error has no need of the surrogate's own
+#: estimate. With fewer calls than the second number, it must be more precise.
+PRECISE, MANY_CALLS = 0.008, 600
+#: A correction of less than this share of the probability is no contradiction.
+SLIGHT = 0.004
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: The relative error of a sum that is exact but for rounding.
@@ -132,7 +135,13 @@ def excess(first: Value, second: Value) -> float:
 def is_contradicted(entry: Entry, limit_state: LimitState) -> bool:
     """Whether a round's calls clearly corrected its surrogate, as faults that count as safe do."""
     value = by_importance([entry], limit_state)
-    return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + PRECISE)
+    return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + SLIGHT)
+
+
+def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
+    """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
+    calls = sum(len(entry.batch) for entry in entries)
+    return bool(sampled.relative_error < PRECISE * np.sqrt(min(calls / MANY_CALLS, 1)))
 
 
 def weighed(surrogate: Value, sampled: Value) -> Value:

@@ -22,6 +22,8 @@ TEST_PARTS, LEAST_TESTS, MOST_TESTS = 4, 20, 400
 #: A score is in other units if it lies this many times further beyond the level than the Monte
 #: Carlo points lie short of it.
 OTHER_UNITS = 30
+#: No depth is a surprise where the predicted margin exceeds that of this share of the failures.
+DEEPEST = 0.9
 #: The families for a hidden mode. They can learn from points that are only known to be safe.
 FOR_MODES = ("planes", "quadratic")
 #: A surrogate has little to learn from until so many outputs differ from the commonest.
@@ -67,10 +69,10 @@ class Learned:
         plain, level = limit_state.scores(table.ordinary), limit_state.level
         failed, plain = limit_state.inside(table.outputs), plain[np.isfinite(plain)]
         if len(np.unique(plain)) > 1:  # or else they are all that there is to learn from
-            depths = np.where(np.isfinite(scores), scores - level, 0) / np.median(
-                abs(plain - level)
-            )
-            is_odd = (depths > OTHER_UNITS) | self._too_deep(table, scores, depths > 1)
+            usual = np.median(abs(plain - level)) or np.inf
+            depths = np.where(np.isfinite(scores), scores - level, 0)
+            is_odd = depths / OTHER_UNITS > usual
+            is_odd |= self._too_deep(table, scores, depths > usual)
             owners[table.rows(Kind.EXPLORATION) | is_odd] = NOBODY
         owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
         if self.predictor:
@@ -178,24 +180,19 @@ class Learned:
 
     def _surprises(self, table: Table, predictor: Predictor, before: "Learned") -> tuple[int, ...]:
         """The failures that teach no surrogate, or have no output, and that none explains."""
-        scores, failed = (
-            self.limit_state.scores(table.outputs),
-            self.limit_state.inside(table.outputs),
-        )
-        is_check = table.rows(Kind.CHECK)
-        rows = (
-            failed
-            & ((self.owners == NOBODY) | np.isinf(scores) | is_check)
-            & ~table.rows(Kind.NEIGHBOURS)
-        )
+        scores = self.limit_state.scores(table.outputs)
+        failed = self.limit_state.inside(table.outputs)
+        is_untaught = (self.owners == NOBODY) | np.isinf(scores) | table.rows(Kind.CHECK)
+        rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS)
         # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
-        is_far, is_suspect = (
-            table.rows(Kind.EXPLORATION),
-            np.arange(len(table)) >= len(before.owners),
-        )
+        is_far = table.rows(Kind.EXPLORATION)
+        is_suspect = np.arange(len(table)) >= len(before.owners)
         is_suspect[list(before.surprises)] = True
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
+        if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
+            # An output that grows fast is deepest just where the surrogate puts it deepest.
+            deepest = np.quantile(predictor.margin(table.x[taught]), DEEPEST)
+            rows[near] = predictor.margin(table.x[near]) <= max(deepest, 0)
         counts_depth = self._counts_depth(table)
-        return tuple(
-            exploration.surprises(predictor, table.x, scores, rows, is_far, counts_depth).tolist()
-        )
+        found = exploration.surprises(predictor, table.x, scores, rows, is_far, counts_depth)
+        return tuple(found.tolist())

@@ -174,9 +174,8 @@ class Loop:
         if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
             return probes
         is_counted = plan.is_counted(calls, size) and aim.has_arrived
-        finest = (
-            max(FINEST, (plan.rtol or 0) / 3) * np.sqrt(horizon / size) if is_counted else np.inf
-        )
+        share = size / (table.count(Kind.IMPORTANCE) + max(horizon - calls, size))
+        finest = max(FINEST, (plan.rtol or 0) / 3) / np.sqrt(share) if is_counted else np.inf
         batch = importance_batch(aim, size, finest, "control" not in plan.without, rng)
         batch.notes.update(counted=is_counted, modes=len(learned.selections) - 1)
         return [batch, *probes]

@@ -81,22 +81,16 @@ def real(answer: Answer) -> Points:
 
 def _outputs(answer: Answer, predictor: Predictor, x: FloatArray) -> list[FloatArray]:
     """The predicted outputs, and their bounds. Those that never vary keep their real value."""
-    limit_state, real_outputs, shifts = (
-        answer.limit_state,
-        answer.table.outputs,
-        np.array([0.0, -1, 1]),
-    )
+    limit_state, real_outputs = answer.limit_state, answer.table.outputs
+    shifts = np.array([0.0, -1, 1])
     if limit_state.system is None:
         scores, *bounds = predictor.scores(x, shifts)
         scores = rounding.on_steps(scores, limit_state.scores(real_outputs), limit_state.level)
         return [limit_state.sign * values[:, None] for values in (scores, *bounds)]
     (fit,), found = predictor.fits, []
-    means, sds = fit.surrogate.predict(x)
-    for shift in shifts:
+    for latent in fit.shifted(x, shifts):
         found.append(np.tile(real_outputs[np.argmin(np.isnan(real_outputs[:, 0]))], (len(x), 1)))
-        found[-1][:, fit.view.columns] = limit_state.sign * fit.outputs(
-            means + shift * fit.inflation * sds
-        )
+        found[-1][:, fit.view.columns] = limit_state.sign * fit.outputs(latent)
     return found
 
 

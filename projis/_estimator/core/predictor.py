@@ -173,8 +173,7 @@ class Predictor:
         """A row of predicted scores for each shift, in standard deviations of the errors."""
 
         def of_fit(x: FloatArray, fit: Fit) -> list[FloatArray]:
-            means, sds = fit.surrogate.predict(x)
-            return [fit.scores(means + shift * fit.inflation * sds) for shift in shifts]
+            return [fit.scores(latent) for latent in fit.shifted(x, shifts)]
 
         parts = [np.max([of_fit(x, fit) for fit in self.fits], axis=0) for x in self._batches(x)]
         return np.hstack(parts)

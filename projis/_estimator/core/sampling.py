@@ -22,6 +22,12 @@ BLOCK, LEAST_BLOCKS = 1024, 4
 LEAST_RATIO, MOST_RATIO = 3, 16
 #: …until their variance is this share of that of the calls.
 FREE_SHARE = 0.3
+#: Where they would still leave this many times the finest error, it takes up to the second number.
+ROUGH, UTMOST_RATIO = 4, 64
+#: Quasi-random points are not counted on to cut a variance by more than this factor.
+MOST_GAIN = 8
+#: So many numbers cost next to nothing, however few the calls are.
+CHEAP = 60_000
 #: The share of the calls that ignore the surrogate's opinion.
 BLIND = 0.1
 #: However sure a surrogate is, π is feared to have this error. So the calls that a sharp boundary
@@ -85,13 +91,23 @@ def select(merits: FloatArray, size: int, rng: np.random.Generator) -> tuple[Ind
 
 def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator) -> int:
     """Enough for the surrogate's integral to add little to the error of so many calls."""
-    wanted, least = 0.0, 1
-    if finest < np.inf:
-        pilot, least = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)], LEAST_BLOCKS
-        of_calls = np.mean([block.merits(aim) for block in pilot]) ** 2 / size
-        scatter = np.var([block.integral for block in pilot], ddof=1)
-        wanted = BLOCK * scatter / max(FREE_SHARE * of_calls, finest**2)
-    return max(int(np.clip(wanted, LEAST_RATIO * size, MOST_RATIO * size)) // BLOCK + 1, least)
+    if finest == np.inf:
+        return LEAST_RATIO * size // BLOCK + 1
+    most = max(MOST_RATIO * size, CHEAP // len(aim.projected.frame.directions))
+    count = int(np.clip(most // BLOCK // 2, LEAST_BLOCKS, 2 * LEAST_BLOCKS))
+    whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(count)])
+    of_calls = FREE_SHARE * np.mean(whole.merits(aim)) ** 2 / size
+    # A few blocks may agree by chance, so the variance of independent points sets a floor.
+    scatter = max(
+        BLOCK * np.var([block.integral for block in pilot], ddof=1),
+        np.var(whole.weights * whole.prediction.expected) / MOST_GAIN,
+    )
+    wanted = max(
+        min(scatter / max(of_calls, finest**2), most),
+        min(scatter / max(of_calls, (ROUGH * finest) ** 2), UTMOST_RATIO * size),
+        LEAST_RATIO * size,
+    )
+    return max(int(wanted) // BLOCK + 1, LEAST_BLOCKS)
 
 
 def importance_batch(

@@ -151,6 +151,13 @@ class Fit:
         pairs = zip(self.surrogate.links, latent.T, strict=True)
         return np.transpose([link.scores(z) for link, z in pairs])
 
+    def shifted(self, x: FloatArray, shifts: FloatArray) -> list[FloatArray]:
+        """The latent values, moved by each shift in standard deviations of the outputs' errors."""
+        means, sds = self.surrogate.predict(x)
+        doubts = [link.doubt(z) for link, z in zip(self.surrogate.links, means.T, strict=True)]
+        sds = np.hypot(self.inflation * sds, np.transpose(doubts))
+        return [means + shift * sds for shift in shifts]
+
     def scores(self, latent: FloatArray) -> FloatArray:
         """The score of each row."""
         return self.view.pick(self.view.excess(self.outputs(latent)))

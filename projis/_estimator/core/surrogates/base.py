@@ -58,6 +58,10 @@ class Training:
 class Link(ABC):
     """The increasing function from one output's scores to its latent values."""
 
+    def doubt(self, latent: FloatArray) -> FloatArray:
+        """Its own standard deviation, as a latent distance, where no point has shown it."""
+        return np.zeros(len(latent))
+
     @abstractmethod
     def latent(self, scores: FloatArray) -> FloatArray:
         """The latent value at which the output passes each score."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from projis._checks import FloatArray
 from projis._estimator.core.surrogates.base import Link, Surrogate, Training
@@ -23,6 +23,10 @@ BASELINE = 1.0
 NEAR, BEYOND, LEAST_WEIGHT = 1.2, 0.5, 0.02
 #: No error is taken to be smaller than this, in standard deviations of the latent value.
 LEAST_NOISE = 0.003
+#: A link bends across a gap of this width between its points, by way of so many further knots.
+WIDE_GAP, GAP_KNOTS = 0.4, 16
+#: Across one gap, its slope changes by at most e to this power. This share of the bend is in doubt.
+MOST_BEND, BEND_DOUBT = 8.0, 0.25
 
 
 class Ranks:
@@ -75,6 +79,25 @@ def _extended(at: FloatArray, x: FloatArray, y: FloatArray, low: int, high: int)
     return np.where(np.isnan(outer), inner, outer)
 
 
+def _bridge(latent: FloatArray, scores: FloatArray, gap: int) -> FloatArray:
+    """Knots on the exponential through the ends of a gap and one point further down.
+
+    The rows are their latent values, their scores, and their latent distances from the chord.
+    """
+    before = max(int(np.searchsorted(latent, latent[gap] - BASELINE)) - 1, 0)
+    (run, width), rises = (np.diff(each[[before, gap, gap + 1]]) for each in (latent, scores))
+    if not (run > WIDE_GAP and rises.min() > 0):
+        return np.empty((3, 0))
+    bends = np.linspace(-MOST_BEND, MOST_BEND, 64)  # an even number, so that none is zero
+    log_ratios = np.log(np.expm1(bends) / -np.expm1(-np.maximum(bends * run / width, -300)))
+    bend = np.interp(np.log(rises[1]) - np.log(rises[0]), log_ratios, bends)
+    along = np.linspace(0, 1, GAP_KNOTS + 2)[1:-1]
+    up = along * special.exprel(bend * along) / special.exprel(bend)
+    return np.array(
+        [latent[gap] + width * along, scores[gap] + rises[1] * up, width * (up - along)]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class RankLink(Link):
     """The k-th smallest score belongs to the k-th smallest fitted value."""
@@ -83,11 +106,24 @@ class RankLink(Link):
     sorted_scores: FloatArray
 
     @cached_property
-    def _knots(self) -> tuple[FloatArray, FloatArray, int, int]:
+    def _curve(self) -> FloatArray:
+        """The points, and bridges over the gaps that calls near the boundary leave below it."""
         finite = np.isfinite(self.sorted_scores)
         latent, scores = self.sorted_latent[finite].astype(float), self.sorted_scores[finite]
         if not len(latent):
             latent = scores = np.zeros(1)
+        bridges = (
+            _bridge(latent, scores, gap) for gap in np.flatnonzero(np.diff(latent) > WIDE_GAP)
+        )
+        knots = np.hstack([[latent, scores, np.zeros(len(latent))], *bridges])
+        return knots[:, np.argsort(knots[0], kind="stable")]
+
+    def doubt(self, latent: FloatArray) -> FloatArray:
+        return BEND_DOUBT * abs(np.interp(latent, self._curve[0], self._curve[2]))
+
+    @cached_property
+    def _knots(self) -> tuple[FloatArray, FloatArray, int, int]:
+        latent, scores, _ = self._curve
         low = min(int(np.searchsorted(latent, latent[0] + BASELINE)), len(latent) - 1)
         return latent, scores, low, max(int(np.searchsorted(latent, latent[-1] - BASELINE)) - 1, 0)
 
@@ -137,7 +173,7 @@ def nearness(ranks: Ranks, values: FloatArray, levels: FloatArray) -> FloatArray
     distances = _edges(ranks, values, levels)[1][:, None] - values
     distances = np.maximum(distances, -BEYOND * distances) * (ranks.sorted[:, :1] < levels[:, None])
     distances /= np.minimum(NEAR, 2 * np.median(distances, axis=1, keepdims=True)) + 1e-9
-    weights = 1 / (1 + distances * distances) ** 2 + LEAST_WEIGHT
+    weights = np.hypot(1, distances) ** -4 + LEAST_WEIGHT
     return weights / weights.sum(axis=1, keepdims=True)
 
 

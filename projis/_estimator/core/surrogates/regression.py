@@ -9,7 +9,7 @@ from projis._checks import FloatArray, Indices
 from projis._estimator.core.surrogates.base import Surrogate, Training
 from projis._estimator.core.surrogates.coordinates import Coordinates
 from projis._estimator.core.surrogates.forms import Form, Planes, Weights
-from projis._estimator.core.surrogates.ranks import LEAST_NOISE, Ordered, Ranks, nearness
+from projis._estimator.core.surrogates.ranks import Ordered, Ranks, nearness
 
 #: A fit takes at most so many points, or so many for each input if that is more.
 ROOM, ROOM_PER_INPUT = 5000, 4
@@ -20,12 +20,17 @@ MOST_WORK, LEAST_STEPS = 6e6, 4
 COMMON, ALONE = np.array([[1.0], [0.2]]), np.array([[0.3], [0.05]])
 #: A fit starts afresh whenever the points have doubled, until it has begun with so many per input.
 SETTLED = 4
+#: The stress of a start is taken within these limits, where it sets the weight of the prior.
+LEAST_STRESS, MOST_STRESS = 0.03**2, 0.2
 #: A start whose error is below this is left as it is.
 EXACT = 1e-4
 #: A point is outlying from this many times the median squared distance from the middle on.
 OUTLYING = 3.0
-#: The pull of the values towards where they began, which the order alone would leave free.
-ANCHOR = 0.01
+#: The values are pulled towards where they began, by this much plus the second number times the
+#: error of that start. The order alone would let a poor fit lose its stress by bunching them up.
+ANCHOR, ANCHOR_PER_ERROR = 0.01, 3.0
+#: This many times that error is the share of the weight that is spread evenly over the points.
+EVEN_PER_ERROR = 2.0
 
 
 def _parts(coordinates: Coordinates, x: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -77,13 +82,25 @@ class Regression(Ordered):
 
 
 class _Stress:
-    """The weighted stress of some values, which are first put on the scale of the ``anchor``."""
+    """The weighted stress of some values, which are first put on the scale of the ``start``."""
 
-    def __init__(self, ranks: Ranks, anchor: FloatArray, levels: FloatArray) -> None:
-        self.ranks, self.weights = ranks, nearness(ranks, anchor, levels).astype(np.float32)
-        self.anchor = self._centred(anchor)
-        self._gauge = self.weights * self.anchor
-        self._gauge /= (self._gauge * self.anchor).sum(axis=1, keepdims=True) + 1e-12
+    def __init__(self, ranks: Ranks, start: FloatArray, levels: FloatArray) -> None:
+        self.ranks, self._anchor = ranks, ranks.matched(start)
+        self._hold = np.zeros((len(start), 1), np.float32)
+        self._weigh(near := nearness(ranks, self._anchor, levels))
+        #: The stress of the start, for each output.
+        self.at_start = np.minimum(self(start)[0], MOST_STRESS)
+        errors = np.sqrt(self.at_start)[:, None]
+        self._hold += ANCHOR + ANCHOR_PER_ERROR * errors
+        # A poor fit must learn the whole shape first, so it cares less for the level.
+        even = np.minimum(EVEN_PER_ERROR * errors, 1)
+        self._weigh((1 - even) * near + even / near.shape[1])
+
+    def _weigh(self, weights: FloatArray) -> None:
+        self.weights = weights.astype(np.float32)
+        self._anchor = self._centred(self._anchor)
+        self._gauge = self.weights * self._anchor
+        self._gauge /= (self._gauge * self._anchor).sum(axis=1, keepdims=True) + 1e-12
 
     def _centred(self, values: FloatArray) -> FloatArray:
         return values - (self.weights * values).sum(axis=1, keepdims=True)
@@ -93,8 +110,8 @@ class _Stress:
         values = self._centred(values)
         scales = np.maximum((self._gauge * values).sum(axis=1, keepdims=True), 1e-3)
         errors = (values - self.ranks.nearest(values, self.weights)) / scales
-        pulls, drifts = self.weights * errors, values - self.anchor
-        stress, holds = (pulls * errors).sum(axis=1), ANCHOR * self.weights * drifts
+        pulls, drifts = self.weights * errors, values - self._anchor
+        stress, holds = (pulls * errors).sum(axis=1), self._hold * self.weights * drifts
         by_values = (pulls - stress[:, None] * self._gauge) / scales + holds
         return stress, stress + (holds * drifts).sum(axis=1), by_values
 
@@ -179,10 +196,8 @@ def fit(
             else (planes @ (base - centre)).astype(np.float32)
         )
     base -= centre
-    anchor = ranks.matched(start)
-    stress = _Stress(ranks, anchor, training.levels)
-    variances = np.maximum(np.minimum(stress(start)[0], 0.2), LEAST_NOISE**2)
-    trusts = (1 / np.maximum(variances, 0.03**2))[:, None].astype(np.float32)
+    stress = _Stress(ranks, start, training.levels)
+    trusts = (1 / np.maximum(stress.at_start, LEAST_STRESS))[:, None].astype(np.float32)
     spreads, ends = form.spreads(n + 1), np.cumsum([part.size for part in weights])
     effective = 1 / np.square(stress.weights).sum(axis=1).mean()
     precisions = np.repeat(np.power(spreads, -2.0), np.diff(np.r_[0, ends]))

@@ -62,6 +62,10 @@ class _Search:
         ).T
         return self.regression.refine(axes, centres, self.responses[self.kept], steps)
 
+    def refined(self, ridge: Ridge, steps: int) -> Ridge:
+        """The same after so many more steps. Its axes keep their lengths, which suit its bumps."""
+        return self.regression.refine(ridge.axes, ridge.centres, self.responses[self.kept], steps)
+
     def errors(self, ridge: Ridge) -> FloatArray:
         """The judges' weighted absolute errors. A test on squares is at the mercy of one point."""
         rows = self.judges
@@ -82,14 +86,14 @@ class _Search:
         """Alternate between the responses and the fit, until that stops paying."""
         errors = {}
         for self.regression.stiffness in STIFFNESSES:
-            errors[self.regression.stiffness] = self.error(self.turned(ridge.axes, 0))
+            errors[self.regression.stiffness] = self.error(self.refined(ridge, 0))
         self.regression.stiffness = min(errors, key=errors.__getitem__)
         error = min(errors.values())
         for _ in range(CYCLES):
             if not (responses := match(self.scores, ridge(self.x, self.radius))).std() > 1e-6:
                 break
             self.responses = (responses - responses.mean()) / responses.std()
-            before, error = error, self.error(ridge := self.turned(ridge.axes, SETTLING))
+            before, error = error, self.error(ridge := self.refined(ridge, SETTLING))
             if error > PAYING * before or error < EXACT:
                 break
         return ridge
