@@ -9,8 +9,10 @@ import numpy as np
 
 import projis
 from benchmarks.common import save, short
-from benchmarks.models import STANDARD
-from projis import cases
+
+#: The inputs, outputs and budget of the first row; then each of them ten times over, and more.
+SIZES = [(100, 1, 300), (1000, 1, 300), (100, 400, 300), (100, 4000, 300), (100, 1, 3000)]
+SIZES += [(100, 1, 10_000), (1000, 1, 10_000), (100, 400, 10_000)]
 
 
 def timed(function, *arguments, **options):
@@ -19,121 +21,56 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
-def own_time(method, event, seed):
-    """The time of a run, less that of the model."""
-    inside = []
-
-    def model(x):
-        seconds, y = timed(event.model, x)
-        inside.append(seconds)
-        return y
-
-    return timed(method, cases.RareEvent(model, event.n, event.threshold, event.value), seed)[
-        0
-    ] - sum(inside)
-
-
-def ours(event, seed):
-    return projis.probability(event.model, event.n, above=event.threshold, rng=seed)
-
-
-def beside_subset():
-    from benchmarks.peers import open_turns  # here, so that the memory runs do not load it
-
-    rows = []
-    fields = {name: field for name, field in STANDARD.items() if field.n == 100}
-    for name, event in (cases.events() | fields).items():
-        seeds = range(3 if event.n > 300 else 5)
-        pairs = [[own_time(m, event, seed) for m in (ours, open_turns.subset)] for seed in seeds]
-        mine, theirs = np.median(pairs, axis=0)
-        rows.append({"event": name, "time, over that of subset simulation": short(mine / theirs)})
-    save("time", rows)
-
-
-def linear(n, budget, with_gradient):
-    gradient = (lambda x: np.ones(x.shape)) if with_gradient else None
-    seconds, result = timed(
-        projis.probability,
-        lambda x: x.sum(axis=1),
-        n,
-        above=3 * np.sqrt(n),
-        budget=budget,
-        gradient=gradient,
-        rng=0,
-    )
+def _cost(model, inputs, **options):
+    """The processor time of a run, its peak memory in MB, and its result. The models are quick."""
+    start = time.process_time()
+    result = projis.probability(model, inputs, rng=0, **options)
+    seconds = time.process_time() - start
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, result.relative_error
 
 
-def apart(function, arguments):
-    """Each run in a new process, so that it has a peak memory of its own."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        return list(pool.map(function, *zip(*arguments, strict=True)))
+def readme_example():
+    inputs = {
+        "R": projis.marginal("lognormal", mean=300, std=30),
+        "F": projis.marginal("gumbel", mean=50e3, std=5e3),
+    }
+    return _cost(lambda R, F: R - F / 400, inputs, below=0)
 
 
-def scaling():
-    sizes = [
-        (100, 10_000, False),
-        (100, 100_000, False),
-        (1000, 10_000, False),
-        (1000, 100_000, False),
-    ]
-    sizes += [(10_000, 10_000, True), (10_000, 10_000, False)]
-    runs = apart(linear, sizes)
-    save(
-        "scaling",
-        [
-            {
-                "n": f"{n:,}", "budget": f"{budget:,}", "gradient": "yes" if gradient else "no",
-                "time, over the first row's": short(seconds / runs[0][0]),
-                "peak memory, MB": f"{memory:.0f}", "standard error %": short(100 * error),
-            }
-            for (n, budget, gradient), (seconds, memory, error) in zip(sizes, runs, strict=True)
-        ],
-    )  # fmt: skip
-
-
-def oscillator(inputs, outputs, budget, yields):
-    """A response over time, read at so many instants. One that ``yields`` has no exact planes."""
-    lags = np.linspace(0, 15, outputs // 2) - np.linspace(0, 15, inputs)[:, None]
-    responses = np.where(lags > 0, np.exp(-0.3 * lags.clip(0)) * np.sin(2 * np.pi * lags), 0)
-    responses /= np.linalg.norm(responses, axis=0).max()
-    inside = []
-
-    def history(x):
-        y = x @ responses
-        if yields:  # each excursion leaves a permanent set
-            y += 30 / outputs * np.cumsum(y - y.clip(-2, 2), axis=1)
-        return np.hstack([y, -y])
+def stretched_bar(n, outputs, budget):
+    """The stretch of a bar up to each of some stations. Its compliance is a lognormal field."""
+    places, orders = np.linspace(0, 1, max(outputs, 200)), np.arange(n)[:, None]
+    shapes = 0.3 * np.cos(np.pi * orders * places) / (1 + orders / 4)
+    stations = np.arange(len(places))[-outputs:]
 
     def model(x):
-        seconds, y = timed(history, x)
-        inside.append(seconds)
-        return y
+        stretch = np.cumsum(np.exp(x @ shapes), axis=1)[:, stations] / len(places)
+        return stretch if outputs > 1 else stretch[:, 0]
 
-    options = {"above": 5, "system": "any", "budget": budget, "rng": 0}
-    seconds, result = timed(projis.probability, model, inputs, **options)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return seconds - sum(inside), memory, result.relative_error
+    limits = 3.5 * places[stations] + 1
+    event = {"above": limits, "system": "any"} if outputs > 1 else {"above": limits[0]}
+    return _cost(model, n, budget=budget, **event)
 
 
-def systems():
-    sizes = [(600, 10_000, False), (6000, 10_000, False), (600, 100_000, False)]
-    sizes += [(600, 10_000, True), (6000, 10_000, True)]
-    runs = apart(oscillator, [(300, *size) for size in sizes])
-    save(
-        "outputs",
-        [
-            {
-                "outputs": f"{outputs:,}", "budget": f"{budget:,}",
-                "response": "yields" if yields else "linear",
-                "time, over the first row's": short(seconds / runs[0][0]),
-                "seconds": short(seconds),
-                "peak memory, MB": f"{memory:.0f}", "standard error %": short(100 * error),
-            }
-            for (outputs, budget, yields), (seconds, memory, error) in zip(sizes, runs, strict=True)
-        ],
-    )  # fmt: skip
+def apart(function, *arguments):
+    """In a new process, so that it has a peak memory of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def growth():
+    runs = {size: apart(stretched_bar, *size) for size in SIZES}
+    runs[2, 1, 10_000] = apart(readme_example)
+    rows = [
+        dict(zip(("inputs", "outputs", "budget"), (f"{k:,}" for k in size), strict=True))
+        | {
+            "own time, s": short(seconds),
+            "over the first row's": short(seconds / runs[SIZES[0]][0]),
+        }
+        | {"peak memory, MB": f"{memory:.0f}", "standard error %": short(100 * error)}
+        for size, (seconds, memory, error) in runs.items()
+    ]
+    save("growth", rows)
 
 
 def sleeping(seconds, budget, workers):
@@ -183,7 +120,5 @@ def workers():
 
 
 if __name__ == "__main__":
-    scaling()  # first, because a child process inherits its parent's peak memory
-    systems()
-    beside_subset()
+    growth()  # first, because a child process inherits its parent's peak memory
     workers()

@@ -185,9 +185,8 @@ def aim(reached: Reached, rng: np.random.Generator) -> Aim:
         # The shares are set before the parts see these points, lest they reward overfitting.
         log_squares = log_ratios + 2 * prediction.log_size
         log_densities = -np.array([part.log_ratio(x) for part in parts])
-        shares = allocate(
-            log_densities, log_squares - log_squares.max(), np.full(len(parts), WAY_SHARE)
-        )
+        squares = log_squares - log_squares.max()
+        shares = allocate(log_densities, squares, np.full(len(parts), WAY_SHARE))
         # A tilt is dear to draw from and to evaluate, so one that earns no share is dropped.
         is_kept = (shares > EARNED * WAY_SHARE) | [not isinstance(part, Tilted) for part in parts]
         slices = list(compress(slices, is_kept[len(parts) - len(slices) :]))
@@ -198,9 +197,8 @@ def aim(reached: Reached, rng: np.random.Generator) -> Aim:
         projected, parts = fitted(x, _tempered(Weights(log_weights)))
         if target.effective_size > EFFECTIVE:
             break
-    log_probability = (
-        target.log_mean if isinstance(predictor, MeanPredictor) else Weights(log_squares).log_mean
-    )
+    is_mean = isinstance(predictor, MeanPredictor)
+    log_probability = (target if is_mean else Weights(log_squares)).log_mean
     # If the pilot has missed the event, splitting's rough value is the better unit.
     log_probability = max(log_probability, reached.log_probability - LOST)
     return Aim(predictor, Blend(parts, shares), projected, log_probability)

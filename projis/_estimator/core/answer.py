@@ -174,19 +174,15 @@ class Answer:
         modes, inside = _notable_modes(aim, rng) if aim else 0, limit_state.inside(table.outputs)
         if not (counted := _counted(table, limit_state, modes)) and is_quantile and aim:
             limit_state = limit_state.at(aim.predictor.level)
-        value = (
-            estimate.by_importance(counted, limit_state, plan.method == "sampling")
-            if counted
-            else None
-        )
+        is_unbiased = plan.method == "sampling"
+        value = estimate.by_importance(counted, limit_state, is_unbiased) if counted else None
         doubts: tuple[str, ...] = ()
-        if aim and isinstance(target, Event) and not (value and plan.method == "sampling"):
+        if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
             doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim, plan)
             if not (value and (doubts or estimate.stands_alone(value, counted))):
-                word = estimate.by_surrogate(
-                    aim, value.relative_error if value else np.inf, plan.rtol, rng
-                )
+                rival = value.relative_error if value else np.inf
+                word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
                 value = estimate.weighed(word, value) if value else word
             doubts *= bool(value and value.method == "surrogate")
         if value is None:
@@ -210,14 +206,12 @@ class Answer:
     def _own_average(self) -> Average:
         value = self.value
         if self._is_binomial:
-            return _binomial(
-                self.limit_state.inside(self.table.outputs[self.table.rows(Kind.MONTE_CARLO)])
-            )
+            outputs = self.table.outputs[self.table.rows(Kind.MONTE_CARLO)]
+            return _binomial(self.limit_state.inside(outputs))
         factor = stats.t.ppf(0.975, value.freedom)
         if isinstance(self.limit_state.target, Event) and value.mean > 0:
-            ends = value.mean * np.exp(
-                np.array([-1, 1]) * min(factor * value.relative_error, WIDEST)
-            )
+            half_width = min(factor * value.relative_error, WIDEST)
+            ends = value.mean * np.exp(np.array([-half_width, half_width]))
         else:
             ends = value.mean + np.array([-1, 1]) * factor * value.stderr
         return Average(value.log_unit, value.mean, value.stderr, *ends)
@@ -258,10 +252,8 @@ def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> 
         return (SAFE_FAULTS,)
     # A young surrogate's errors are capped, which must not make a wild guess look sure.
     x, weights, prediction = Block.draw(aim, np.random.default_rng(plan.seed))
-    masses, sds = (
-        weights * prediction.expected,
-        replace(aim.predictor, is_young=False).sds(x, prediction.column),
-    )
+    masses = weights * prediction.expected
+    sds = replace(aim.predictor, is_young=False).sds(x, prediction.column)
     if aim.predictor.is_young and masses @ (sds > GUESSING) > masses.sum() / 2:
         return (GUESS,)
     return ()

@@ -76,9 +76,8 @@ class Boundary:
         for _ in range(min(size - len(feared), len(self.x)) - 1):
             variances = np.maximum(covariance.diagonal(), 0) + noises
             merits = ((stakes @ covariance) ** 2 + stakes @ covariance**2) / variances
-            merits += LEAST_VARIANCE**2 * rng.random(
-                len(merits)
-            )  # for when nothing is left to gain
+            # Chance decides when nothing is left to gain.
+            merits += LEAST_VARIANCE**2 * rng.random(len(merits))
             merits[chosen] = -1
             chosen.append(best := int(np.argmax(merits)))
             covariance -= np.outer(covariance[best], covariance[best] / variances[best])

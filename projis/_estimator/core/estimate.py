@@ -108,28 +108,24 @@ def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Gene
     blocks = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)]
     integrals, (x, weights, prediction) = [block.integral for block in blocks], Block.joined(blocks)
     doubt = Boundary.of(aim.predictor, x, weights / len(x), prediction, rng).error
-    wanted = (
-        max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
-        if max(doubt, FINEST) < rival
-        else np.inf
-    )
+    wanted = np.inf
+    if max(doubt, FINEST) < rival:
+        wanted = max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
     while len(integrals) < MOST_BLOCKS and stats.sem(integrals) ** 2 > wanted:
         integrals += [Block.draw(aim, rng).integral for _ in range(LEAST_BLOCKS)]
     stderr, mean = float(np.hypot(doubt, stats.sem(integrals))), float(np.mean(integrals))
     # A large doubt is skewed, and its mean lies far above most of it. This is the median of a
     # lognormal law with that mean and that error.
     shrinkage = mean / (np.hypot(mean, doubt) + 1e-300)
-    return Value(
-        "surrogate", aim.log_probability, shrinkage * mean, shrinkage * stderr, SURROGATE_FREEDOM
-    )
+    mean, stderr = shrinkage * mean, shrinkage * stderr
+    return Value("surrogate", aim.log_probability, mean, stderr, SURROGATE_FREEDOM)
 
 
 def excess(first: Value, second: Value) -> float:
     """By how many standard errors the first is larger."""
     unit = np.exp(np.clip(second.log_unit - first.log_unit, -300, 300))
-    return float(
-        (first.mean - unit * second.mean) / (np.hypot(first.stderr, unit * second.stderr) + 1e-300)
-    )
+    stderr = np.hypot(first.stderr, unit * second.stderr)
+    return float((first.mean - unit * second.mean) / (stderr + 1e-300))
 
 
 def is_contradicted(entry: Entry, limit_state: LimitState) -> bool:

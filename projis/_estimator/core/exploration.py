@@ -93,9 +93,8 @@ def surprises(
         return np.flatnonzero(failed)
     level, safe = predictor.level, is_far & (scores < predictor.level) & np.isfinite(scores)
     with np.errstate(invalid="ignore"):
-        errors = np.nan_to_num(
-            abs(scores[safe] - predictor.scores(x[safe], np.zeros(1))[0]), posinf=0
-        )
+        errors = abs(scores[safe] - predictor.scores(x[safe], np.zeros(1))[0])
+        errors = np.nan_to_num(errors, posinf=0)
     slack = SLACK * errors.max() * is_far[failed] if len(errors) else 0
     x, scores = x[rows := np.flatnonzero(failed)], scores[failed]
     middle, highest = predictor.scores(x, np.array([0, SURPRISING]))
@@ -103,9 +102,8 @@ def surprises(
     is_deep = np.isfinite(scores) & (scores - level > DEEPER * abs(middle - level) + slack)
     for i in range(1, len(predictor.fits)):  # a hidden mode's scores are ill known far out
         is_deep &= predictor.of_fit(x, i)[1] < 0
-    order = np.lexsort(
-        (stats.rankdata(scores) + stats.rankdata(np.einsum("pi,pi->p", x, x)) / 2, ~is_unforeseen)
-    )
+    remoteness = stats.rankdata(scores) + stats.rankdata(np.einsum("pi,pi->p", x, x)) / 2
+    order = np.lexsort((remoteness, ~is_unforeseen))
     return rows[order[(is_unforeseen | is_deep & counts_depth)[order]]]
 
 
@@ -123,11 +121,6 @@ def owners(predictor: Predictor, x: FloatArray, scores: FloatArray) -> Indices:
         low, high = fit.scores(means - reach), fit.scores(means + reach)
         margins = predictor.of_fit(x, i)[1]
         is_explained = (scores <= high) & ((low <= scores) & (margins > -1) | (i == 0))
-        misses.append(
-            np.where(
-                is_explained,
-                -1,
-                np.where(scores > predictor.level, np.maximum(-margins, 0), abs(margins)),
-            )
-        )
+        distances = np.where(scores > predictor.level, np.maximum(-margins, 0), abs(margins))
+        misses.append(np.where(is_explained, -1, distances))
     return np.argmin(misses, axis=0)

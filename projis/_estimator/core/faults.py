@@ -30,9 +30,8 @@ def are_unmeasured(table: Table, budget: int) -> bool:
     """Whether there are faults, and another batch is due for them."""
     is_fault = np.isnan(table.outputs[:, 0])
     has_room = budget >= PARTS * FEWEST and len(table.of_kind(Kind.FAULTS)) < BATCHES
-    return bool(
-        has_room and is_fault.any() and is_fault[table.rows(Kind.MONTE_CARLO)].sum() < ENOUGH
-    )
+    seen = is_fault[table.rows(Kind.MONTE_CARLO)].sum()
+    return bool(has_room and is_fault.any() and seen < ENOUGH)
 
 
 def fault_batches(
@@ -40,9 +39,8 @@ def fault_batches(
 ) -> list[Batch]:
     """An importance sample of the faults, if the points allow a plane."""
     is_fault, nothing = np.isnan(table.outputs[:, 0]), np.zeros(len(table), bool)
-    _, training = Data(coordinates, table.x, is_fault * 1.0, 0.5, nothing).training(
-        each_output=False
-    )
+    data = Data(coordinates, table.x, is_fault * 1.0, 0.5, nothing)
+    _, training = data.training(each_output=False)
     if not (plane := FAMILIES["planes"].fit(training, None, rng)):
         return []
     fits = (Fit(plane, SCORE, len(table), np.empty((0, 2)), 0.0),)

@@ -57,14 +57,12 @@ def reached_by(
     """Where the ``predictor`` allows the event. That of a quantile gets a rough level."""
     target, deepest = learned.limit_state.target, DEEPEST
     if isinstance(target, Event) and target.tail:
-        predictor = predictor.at(
-            _rough_level(predictor, table.x.shape[1], np.log(ROOM * target.tail), rng)
-        )
+        level = _rough_level(predictor, table.x.shape[1], np.log(ROOM * target.tail), rng)
+        predictor = predictor.at(level)
     elif not len(_failed(table, learned, predictor.level)):
         notes = (entry.batch.notes for entry in table.of_kind(Kind.IMPORTANCE, Kind.LEARNING))
-        deepest = max(
-            DEEPENING * min([FIRST_DEPTH, *(note["log_unit"] for note in notes)]), DEEPEST
-        )
+        so_far = min([FIRST_DEPTH, *(note["log_unit"] for note in notes)])
+        deepest = max(DEEPENING * so_far, DEEPEST)
     return reach(predictor, _failed(table, learned, predictor.level), deepest, rng)
 
 
@@ -88,8 +86,7 @@ def aim_of(table: Table, learned: Learned, rng: np.random.Generator) -> Aim | No
     if not (found and found.has_arrived and abs(found.log_probability - log_tail) < np.log(ASTRAY)):
         found = aim(reached_by(table, learned, predictor, rng), rng)
     if abs(found.log_probability - log_tail) > np.log(STEADY):
-        level = limit_state.below_ties(
-            limit_state.scores(table.outputs), _finer_level(found, log_tail, rng)
-        )
+        level = _finer_level(found, log_tail, rng)
+        level = limit_state.below_ties(limit_state.scores(table.outputs), level)
         found = found if level == found.predictor.level else aim_at(level)
     return found

@@ -79,12 +79,8 @@ class Learned:
             # A safe point that is not too far out may be the foot of a hill that no fit has seen.
             rows = np.flatnonzero(is_new & table.rows(Kind.EXPLORATION) & ~failed)
             rows = rows[np.linalg.norm(table.x[rows], axis=1) < TEACHING_RADIUS]
-            owners[
-                rows[
-                    scores[rows]
-                    > self.predictor.scores(table.x[rows], np.array([exploration.SURPRISING]))[0]
-                ]
-            ] = 0
+            allowed = self.predictor.scores(table.x[rows], np.array([exploration.SURPRISING]))[0]
+            owners[rows[scores[rows] > allowed]] = 0
         owners[~is_new] = np.where(self.owners >= 0, self.owners, owners[~is_new])
         if self.predictor and len(self.predictor.fits) > 1:
             rows = np.flatnonzero(np.isfinite(scores) | failed)
@@ -147,9 +143,8 @@ class Learned:
             selections.append(Selection({name: FAMILIES[name] for name in FOR_MODES}))
         # A fault that counts as safe says nothing about the shape of the model.
         is_telling = (scores > -np.inf) | ~np.isnan(outputs[:, 0])
-        varied = is_telling.sum() - np.unique(scores[is_telling], return_counts=True)[1].max(
-            initial=0
-        )
+        repeats = np.unique(scores[is_telling], return_counts=True)[1]
+        varied = is_telling.sum() - repeats.max(initial=0)
         if varied < LEAST_VARIED and limit_state.each_output(outputs):
             varied = len(table)
         calls = max(len(table) - table.count(Kind.KNOWN), min(len(table), LEAST_TESTS))
@@ -191,7 +186,7 @@ class Learned:
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.
-            deepest = np.quantile(predictor.margin(table.x[taught]), DEEPEST)
+            deepest = float(np.quantile(predictor.margin(table.x[taught]), DEEPEST))
             rows[near] = predictor.margin(table.x[near]) <= max(deepest, 0)
         counts_depth = self._counts_depth(table)
         found = exploration.surprises(predictor, table.x, scores, rows, is_far, counts_depth)

@@ -37,10 +37,8 @@ class LimitState:
             offset = float(np.quantile(scores, 0.5, method="lower"))
             return replace(scaled, target=replace(target, offset=offset))
         if target.tail:
-            levels = [
-                e.batch.notes["level"]
-                for e in table.of_kind(Kind.LEARNING, Kind.IMPORTANCE, Kind.CHAIN)
-            ]
+            aimed = table.of_kind(Kind.LEARNING, Kind.IMPORTANCE, Kind.CHAIN)
+            levels = [entry.batch.notes["level"] for entry in aimed]
             finite = scores[np.isfinite(scores)]
             return scaled.at(levels[-1] if levels else finite.max() if len(finite) else 0.0)
         is_likely = scaled.inside(outputs).mean() > 0.5 and not table.count(Kind.STATES)
@@ -109,11 +107,8 @@ class LimitState:
         if isinstance(self.target, Mean):
             return float(np.nextafter(scores.min(), -np.inf))
         if np.isinf(self.level):  # only a fault or an infinite output can pass it
-            return float(
-                np.copysign(
-                    FAR_OFF * (abs(scores[np.isfinite(scores)]).max(initial=0) + 1), self.level
-                )
-            )
+            largest = abs(scores[np.isfinite(scores)]).max(initial=0)
+            return float(np.copysign(FAR_OFF * (largest + 1), self.level))
         return rounding.between_steps(scores, self.level, is_strict=self.sign > 0)
 
     def each_output(self, outputs: FloatArray) -> "View | None":
@@ -122,9 +117,8 @@ class LimitState:
             return None
         system, sound = self.system, outputs[~np.isnan(outputs[:, 0])]
         varies = (sound != sound[0]).any(axis=0) & np.isfinite(system.thresholds)
-        fails = system.moved(self.sign * self.level).passes(sound[0]) == (
-            system.above == (self.sign > 0)
-        )
+        is_beyond = system.moved(self.sign * self.level).passes(sound[0])
+        fails = is_beyond == (system.above == (self.sign > 0))
         rule = system.rule_for(self.sign > 0)
         standing = np.where(varies, 0.0, np.where(fails, np.inf, -np.inf))
         if varies.sum() < 2 or not varies[rule.deciding(standing[None])[0]]:

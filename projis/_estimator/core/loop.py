@@ -168,9 +168,8 @@ class Loop:
         """If a call's ``variance`` is so small that learning may stop, this is the last round."""
         plan, horizon = self.plan, self.plan.horizon(calls)
         probes = self._probes(table, learned, aim.log_probability, calls, rng)
-        is_learned = (
-            _is_whole(table, learned) and aim.has_arrived and variance < FINEST**2 * horizon / 4
-        )
+        is_precise = variance < FINEST**2 * horizon / 4
+        is_learned = _is_whole(table, learned) and aim.has_arrived and is_precise
         if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
             return probes
         is_counted = plan.is_counted(calls, size) and aim.has_arrived
@@ -211,9 +210,8 @@ class Loop:
             return [exploration.exploration_batch(size, n, log_probability, rng)]
         is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)
         if is_fresh and learned.predictor and room >= checks.MOST_CHECKS:
-            failed = table.x[
-                table.rows(Kind.EXPLORATION) & learned.limit_state.inside(table.outputs)
-            ]
+            is_inside = learned.limit_state.inside(table.outputs)
+            failed = table.x[table.rows(Kind.EXPLORATION) & is_inside]
             if batches := checks.check_batches(learned.predictor, failed, log_probability):
                 return batches
         # Faults that count as failures lie in the event, and are measured with it.

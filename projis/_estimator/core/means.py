@@ -36,9 +36,8 @@ class MeanPredictor(Predictor):
         fit, ends = self.fits[0], REACH * np.subtract(self.seen, self.level)
         means, sds = fit.surrogate.predict(x)
         shifts = np.r_[NODES, -FEARED_ERROR, FEARED_ERROR]
-        values = fit.scores((means + shifts * fit.inflation * sds).reshape(-1, 1)).reshape(
-            len(x), -1
-        )
+        latent = means + shifts * fit.inflation * sds
+        values = fit.scores(latent.reshape(-1, 1)).reshape(len(x), -1)
         unit = abs(ends).max()
         values = np.clip(values - self.level, *ends) / unit
         expected = values[:, :3] @ NODE_WEIGHTS

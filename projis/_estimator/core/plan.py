@@ -61,9 +61,8 @@ class Plan:
             return False
         if self.method == "sampling":
             return calls + (self.batch or 0) < min(COUNTED_FROM * horizon, MOST_LEARNING)
-        return self.method == "surrogate" or calls < min(
-            max(COUNTED_FROM * horizon, LEARNING), MOST_LEARNING
-        )
+        end = min(max(COUNTED_FROM * horizon, LEARNING), MOST_LEARNING)
+        return self.method == "surrogate" or calls < end
 
     def round_size(self, calls: int, is_last: bool = False) -> int:
         """The size of the next round. The last one takes whatever would be left over."""
@@ -73,21 +72,16 @@ class Plan:
         growth = LATE_GROWTH if calls > LATE else GROWTH
         size = max(LEAST_ROUND, int(growth * calls), self.horizon(calls) // ROUND_PARTS)
         if self.is_learning(calls):
-            size = max(
-                LEAST_LEARNING_ROUND,
-                int(LEARNING_GROWTH * calls),
-                self.horizon(calls) // (3 * ROUND_PARTS),
-            )
-        return min(
-            left if is_last or left < 1.5 * size else size, max(MOST_NUMBERS // self.n, LEAST_ROUND)
-        )
+            least = max(LEAST_LEARNING_ROUND, self.horizon(calls) // (3 * ROUND_PARTS))
+            size = max(least, int(LEARNING_GROWTH * calls))
+        most = max(MOST_NUMBERS // self.n, LEAST_ROUND)
+        return min(left if is_last or left < 1.5 * size else size, most)
 
     def is_counted(self, calls: int, size: int) -> bool:
         """Whether a round of this size that begins after so many calls enters the average."""
         is_last = calls + size >= self.most_calls
-        return self.method != "surrogate" and (
-            is_last or calls >= COUNTED_FROM * self.horizon(calls)
-        )
+        is_late = calls >= COUNTED_FROM * self.horizon(calls)
+        return self.method != "surrogate" and (is_last or is_late)
 
     @property
     def allows_chains(self) -> bool:

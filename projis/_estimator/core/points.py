@@ -42,11 +42,8 @@ class Points:
 
 def _of_rounds(answer: Answer) -> Points:
     """Ordinary scores are taken from the Monte Carlo points, which the rounds seldom come near."""
-    table, limit_state, calls = (
-        answer.table,
-        answer.limit_state,
-        sum(len(e.batch) for e in answer.counted),
-    )
+    table, limit_state = answer.table, answer.limit_state
+    calls = sum(len(e.batch) for e in answer.counted)
     parts = [
         Points(e.batch.x, e.outputs, e.batch.log_weights + np.log(len(e.batch) / calls))
         for e in answer.counted
@@ -56,9 +53,8 @@ def _of_rounds(answer: Answer) -> Points:
         plain = Points(table.x[rows], table.outputs[rows], np.full(size, -np.log(size)))
         scores = limit_state.scores(plain.outputs)
         cut = min(np.sort(scores)[-LEAST_BEYOND], limit_state.level)
-        parts = [part[limit_state.scores(part.outputs) >= cut] for part in parts] + [
-            plain[scores < cut]
-        ]
+        parts = [part[limit_state.scores(part.outputs) >= cut] for part in parts]
+        parts.append(plain[scores < cut])
     x, outputs, log_weights = zip(*((p.x, p.outputs, p.log_weights) for p in parts), strict=True)
     return Points(np.concatenate(x), np.concatenate(outputs), np.concatenate(log_weights))
 
@@ -100,10 +96,8 @@ def predicted(answer: Answer, proposal: Proposal, rng: np.random.Generator) -> P
     width = answer.table.x.shape[1] + answer.table.outputs.shape[1]
     count = max(min(MOST_POINTS, 2 * MOST_NUMBERS // width) // BLOCK, 1)
     blocks = [proposal.block(BLOCK, rng) for _ in range(count)]
-    outputs, low, high = map(
-        np.concatenate,
-        zip(*(_outputs(answer, answer.aim.predictor, x) for x in blocks), strict=True),
-    )
+    each = (_outputs(answer, answer.aim.predictor, x) for x in blocks)
+    outputs, low, high = map(np.concatenate, zip(*each, strict=True))
     log_ratios = np.concatenate([proposal.log_ratio(x) for x in blocks])
     return Points(np.concatenate(blocks), outputs, log_ratios - np.log(len(outputs)), (low, high))
 

@@ -108,9 +108,8 @@ class Predictor:
         means, sds = self.fits[i].surrogate.predict(x)
         edges, units = self._edges[i].astype(means.dtype), self.units[i]
         most_sd = MOST_SD if i or self.is_young else np.inf
-        return (means - edges) / units + self.lift, np.minimum(
-            sds * (self.fits[i].inflation / units), most_sd
-        )
+        sds = np.minimum(sds * (self.fits[i].inflation / units), most_sd)
+        return (means - edges) / units + self.lift, sds
 
     def margin(self, x: FloatArray, benefit: float = 0.0) -> FloatArray:
         """That of the event, after ``benefit`` standard deviations are added to each output's."""

@@ -89,8 +89,7 @@ def reach(
         if particles.log_probability < deepest:
             break
     if particles.level < 0 and not len(failed):
-        predictor = replace(
-            predictor, lift=max(-float(np.median(predictor.margin(particles.x))), 1e-9)
-        )
+        lack = -float(np.median(predictor.margin(particles.x)))
+        predictor = replace(predictor, lift=max(lack, 1e-9))
     x = np.vstack([particles.x, _descended(predictor, failed, rng)])
     return Reached(predictor, x, np.zeros(len(x)), particles.log_probability, tuple(levels[:-1]))

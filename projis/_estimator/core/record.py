@@ -54,16 +54,12 @@ class Record:
     def of(cls, answer: Answer, points: Points) -> "Record | None":
         """There is none for an expectation, or if no point lies in the event."""
         limit_state, (size, n) = answer.limit_state, points.x.shape
-        event, system, inside = (
-            limit_state.target,
-            limit_state.system,
-            limit_state.inside(points.outputs),
-        )
+        event, system = limit_state.target, limit_state.system
+        inside = limit_state.inside(points.outputs)
         if not (isinstance(event, Event) and inside.any()):
             return None
-        kept = np.random.default_rng(0).permutation(size)[
-            : max(min(4 * MOST_POINTS, 2 * MOST_NUMBERS // n), 1)
-        ]
+        most = max(min(4 * MOST_POINTS, 2 * MOST_NUMBERS // n), 1)
+        kept = np.random.default_rng(0).permutation(size)[:most]
         kept = np.union1d(kept, [np.argmax(inside)])
         sample = Sample(
             points.x[kept].astype(np.float32),
@@ -90,11 +86,8 @@ def _raw_scores(limit_state: LimitState, outputs: FloatArray) -> FloatArray:
 
 def _own_excess(limit_state: LimitState, points: Points) -> FloatArray:
     """The excess over the level. If one output makes the event, it is that of the likeliest."""
-    system, scores, level = (
-        limit_state.system,
-        limit_state.scores(points.outputs),
-        limit_state.level,
-    )
+    system, level = limit_state.system, limit_state.level
+    scores = limit_state.scores(points.outputs)
     whole = np.subtract(scores, level, where=scores != level, out=np.zeros(len(scores)))
     if system is None or not system.rule_for(limit_state.sign > 0).is_series(limit_state.width):
         return whole
@@ -119,7 +112,6 @@ def _outcomes(answer: Answer, points: Points) -> Outcomes:
 
 def _on_the_way(answer: Answer) -> Outcomes:
     assert answer.aim is not None
-    points = weighted.predicted(
-        answer, answer.aim.projected.drawn_back(WAYS), np.random.default_rng(0)
-    )
+    proposal = answer.aim.projected.drawn_back(WAYS)
+    points = weighted.predicted(answer, proposal, np.random.default_rng(0))
     return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])

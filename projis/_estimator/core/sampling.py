@@ -129,9 +129,8 @@ def importance_batch(
         rows, chances = select(whole.merits(aim)[order] * has_control, calls, rng)
         weights = weights[order] / (count * BLOCK * chances)
         variance += float(chances @ np.square(weights * prediction.spread[order]))
-        parts.append(
-            (x[order[rows]], weights[rows], prediction.expected[order[rows]] * has_control)
-        )
+        kept = order[rows]
+        parts.append((x[kept], weights[rows], prediction.expected[kept] * has_control))
     x, weights, expected = map(np.concatenate, zip(*parts, strict=True))
     notes = {
         "level": aim.predictor.level,

@@ -108,9 +108,9 @@ class Data:
 
     def training(self, each_output: bool) -> tuple[View, Training]:
         """All the points, as a family sees them."""
-        view, columns = (
-            self.system if each_output and self.system else (SCORE, self.scores[:, None])
-        )
+        view, columns = SCORE, self.scores[:, None]
+        if each_output and self.system:
+            view, columns = self.system
         distances = (self.ranks(self.scores) - self.ranks(np.array(self.level))) / RELEVANT
         relevance = 1 / (1 + distances**2 * (not self.is_even))
         votes = relevance**2 * np.isfinite(columns).any(axis=1)
@@ -141,9 +141,8 @@ class Fit:
         low, high = self.errors.T[:, None] / INFLATIONS[:, None]
         low, high = np.where(low > 0, [-high, -low], [low, high])  # the lower tail keeps its digits
         chances = special.stdtr(FREEDOM, high) - special.stdtr(FREEDOM, low)
-        logs = (
-            np.log(chances + 1e-300).sum(axis=1) - (np.log(INFLATIONS) / INFLATION_SPREAD) ** 2 / 2
-        )
+        log_prior = -((np.log(INFLATIONS) / INFLATION_SPREAD) ** 2) / 2
+        logs = np.log(chances + 1e-300).sum(axis=1) + log_prior
         return float(INFLATIONS[np.argmax(logs)] * np.sqrt(FREEDOM / (FREEDOM - 2)))
 
     def outputs(self, latent: FloatArray) -> FloatArray:
@@ -211,11 +210,8 @@ class Selection:
         view, training = data.training(candidate.each_output)
         if last and not np.array_equal(last.view.columns, view.columns):
             last = None
-        start, seen, unseen = (
-            last.surrogate if last else None,
-            training[~data.held_out],
-            training[data.held_out],
-        )
+        start = last.surrogate if last else None
+        seen, unseen = training[~data.held_out], training[data.held_out]
         # If all the new points are held out, the last fit is the one to test, and is then renewed.
         is_current = last is not None and last.size == len(seen)
         if not (
@@ -229,9 +225,8 @@ class Selection:
         predicted = fit.scores(tested.predict(unseen.x)[0])
         misses = abs(data.ranks(predicted) - data.ranks(data.scores[data.held_out]))
         renewed = candidate.fit(training, start, rng) if is_current else None
-        return replace(fit, surrogate=renewed or tested.including(training)), misses.sum() / max(
-            len(misses), 1
-        )
+        fit = replace(fit, surrogate=renewed or tested.including(training))
+        return fit, misses.sum() / max(len(misses), 1)
 
     def updated(self, data: Data, rng: np.random.Generator) -> "Selection":
         """Refit the families that are due, and test them on the held-out points."""

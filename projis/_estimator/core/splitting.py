@@ -89,7 +89,6 @@ def climb(
             return
         log_probability = particles.log_probability + np.log(len(seeds) / len(x))
         seeds = np.sort(np.resize(seeds, len(x)))
-        copies = Particles(
-            particles.x[seeds], particles.values[seeds], level, log_probability, particles.step
-        )
+        x, values = particles.x[seeds], particles.values[seeds]
+        copies = Particles(x, values, level, log_probability, particles.step)
         yield (particles := copies.moved(function, DISTANCE, rng))

@@ -126,9 +126,8 @@ class Chains:
         low, high = np.quantile(self.scores[self.rows], 1 - shares, method="nearest")
         near, far = -special.ndtri_exp(self.log_probability + np.log(shares))
         with np.errstate(all="ignore"):
-            index = np.nan_to_num(
-                far + (self.goal - high) * (far - near) / (high - low), nan=np.inf
-            )
+            index = far + (self.goal - high) * (far - near) / (high - low)
+            index = np.nan_to_num(index, nan=np.inf)
         tail = target.tail if isinstance(target, Event) else None
         log_probability = np.log(tail) if tail else special.log_ndtr(-min(index, 30))
         ahead = (log_probability - self.log_probability) / np.log(splitting.KEPT)

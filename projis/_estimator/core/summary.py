@@ -71,18 +71,16 @@ class Summary:
     def _hits(self) -> tuple[Points, FloatArray]:
         """The points that make up the result, and their shares of it."""
         rows = self._log_sizes > -np.inf
-        return self.points[rows], Weights(
-            self._log_sizes[rows]
-        ).normalised if rows.any() else np.empty(0)
+        shares = Weights(self._log_sizes[rows]).normalised if rows.any() else np.empty(0)
+        return self.points[rows], shares
 
     @cached_property
     def examples(self) -> FloatArray:
         """Evaluated points in proportion to their parts; or those nearest to the surrogate's."""
         (hits, shares), table = self._hits, self.answer.table
         # The largest log-weights after Gumbel noise are a weighted draw without replacement.
-        keys = np.log(shares + 1e-300) + np.random.default_rng([self.seed, 1]).gumbel(
-            size=len(shares)
-        )
+        noise = np.random.default_rng([self.seed, 1]).gumbel(size=len(shares))
+        keys = np.log(shares + 1e-300) + noise
         x = hits.x[np.argsort(-keys)[:EXAMPLES]]
         if hits.bounds:
             failed = table.x[self.answer.limit_state.inside(table.outputs)]
@@ -111,21 +109,18 @@ class Summary:
         answer, rates = self.answer, [(0.0, 0.0)]
         if not np.isnan(answer.table.outputs[:, 0]).any():
             return rates[0]
-        samples = [
-            weighted.real(source) for source in (answer.plain, *[answer] * bool(answer.counted))
-        ]
+        sources = (answer.plain, answer) if answer.counted else (answer.plain,)
+        samples = [weighted.real(source) for source in sources]
         samples += [
             Points(e.batch.x, e.outputs, e.batch.log_weights)
             for e in answer.table.of_kind(Kind.FAULTS)[-1:]
         ]
         for points in (*samples, self.points):
-            is_fault = np.isnan(points.outputs[:, 0]) | np.isinf(points.outputs[:, 0]) & bool(
-                points.bounds
-            )
+            outputs = points.outputs[:, 0]  # a surrogate predicts a fault as an infinite output
+            is_fault = np.isnan(outputs) | np.isinf(outputs) & bool(points.bounds)
             if len(log_weights := points.log_weights[is_fault]):
-                rates.append(
-                    (min(np.exp(log_weights).sum(), 1.0), Weights(log_weights).effective_size)
-                )
+                rate = min(np.exp(log_weights).sum(), 1.0)
+                rates.append((rate, Weights(log_weights).effective_size))
         # A sample that is aimed elsewhere misses faults, so the largest sound value is taken.
         value, effective = max(rates, key=lambda rate: (min(rate[1], LEAST_FAULTS), rate[0]))
         return float(value), float(effective)
@@ -172,12 +167,9 @@ class Summary:
         limit_state, chains = self.answer.limit_state, self.answer.chains
         if not isinstance(limit_state.target, Event):
             return ()
-        earlier = (
-            [level for level in chains[0].levels if level < limit_state.level] if chains else []
-        )
-        return tuple(
-            limit_state.sign * float(level) + 0.0 for level in (*earlier, limit_state.level)
-        )
+        passed = chains[0].levels if chains else ()
+        levels = [*(level for level in passed if level < limit_state.level), limit_state.level]
+        return tuple(limit_state.sign * float(level) + 0.0 for level in levels)
 
     def details(self) -> dict[str, Any]:
         """The fields of an Estimate."""

@@ -25,9 +25,8 @@ STEEPEST = 100.0
 
 def slices(function: PointFunction, axes: FloatArray) -> FloatArray:
     """The function at the ``KNOTS`` along each column of ``axes``, a row for each."""
-    return function((axes.T[:, None] * KNOTS[:, None]).reshape(-1, len(axes))).reshape(
-        -1, len(KNOTS)
-    )
+    points = (axes.T[:, None] * KNOTS[:, None]).reshape(-1, len(axes))
+    return function(points).reshape(-1, len(KNOTS))
 
 
 def _cells(z: FloatArray) -> np.ndarray:
@@ -60,9 +59,8 @@ class Tilted(Proposal):
             return float((np.exp(log_masses(theta)) * terms).sum() - wanted)
 
         is_between = excess(0) < 0 < excess(STEEPEST)
-        return cls(
-            axes, log_masses(optimize.brentq(excess, 0, STEEPEST, rtol=1e-3) if is_between else 0)
-        )
+        theta = optimize.brentq(excess, 0, STEEPEST, rtol=1e-3) if is_between else 0
+        return cls(axes, log_masses(theta))
 
     @property
     def evenness(self) -> int:

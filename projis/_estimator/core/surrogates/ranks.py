@@ -56,9 +56,8 @@ class Ranks:
 
     def disorder(self, values: FloatArray) -> FloatArray:
         """For each output, the share of the values' variance that is out of order."""
-        return np.asarray(
-            (values - self.matched(values)).var(axis=1) / (values.var(axis=1) + 1e-12)
-        )
+        misplaced = (values - self.matched(values)).var(axis=1)
+        return np.asarray(misplaced / (values.var(axis=1) + 1e-12))
 
     def nearest(self, values: FloatArray, weights: FloatArray) -> FloatArray:
         """The nearest values that are in the order of the scores, by isotonic regression."""
@@ -93,9 +92,8 @@ def _bridge(latent: FloatArray, scores: FloatArray, gap: int) -> FloatArray:
     bend = np.interp(np.log(rises[1]) - np.log(rises[0]), log_ratios, bends)
     along = np.linspace(0, 1, GAP_KNOTS + 2)[1:-1]
     up = along * special.exprel(bend * along) / special.exprel(bend)
-    return np.array(
-        [latent[gap] + width * along, scores[gap] + rises[1] * up, width * (up - along)]
-    )
+    distances = width * (up - along)
+    return np.array([latent[gap] + width * along, scores[gap] + rises[1] * up, distances])
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +110,8 @@ class RankLink(Link):
         latent, scores = self.sorted_latent[finite].astype(float), self.sorted_scores[finite]
         if not len(latent):
             latent = scores = np.zeros(1)
-        bridges = (
-            _bridge(latent, scores, gap) for gap in np.flatnonzero(np.diff(latent) > WIDE_GAP)
-        )
+        gaps = np.flatnonzero(np.diff(latent) > WIDE_GAP).tolist()
+        bridges = (_bridge(latent, scores, gap) for gap in gaps)
         knots = np.hstack([[latent, scores, np.zeros(len(latent))], *bridges])
         return knots[:, np.argsort(knots[0], kind="stable")]
 
@@ -146,9 +143,8 @@ class RankLink(Link):
 
     def scores(self, latent: FloatArray) -> FloatArray:
         own, known, low, high = self._knots
-        nearest = self.sorted_scores[
-            np.searchsorted((self.sorted_latent[1:] + self.sorted_latent[:-1]) / 2, latent)
-        ]
+        middles = (self.sorted_latent[1:] + self.sorted_latent[:-1]) / 2
+        nearest = self.sorted_scores[np.searchsorted(middles, latent)]
         return np.where(np.isinf(nearest), nearest, _extended(latent, own, known, low, high))
 
     def interval(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:

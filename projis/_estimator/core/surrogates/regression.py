@@ -150,9 +150,8 @@ def _first_planes(t: FloatArray, ranks: Ranks, scores: FloatArray) -> FloatArray
     if 1 < finite.sum() < size:
         judges.append((Ranks(scores[:, finite]), t[:, finite]))
     disorders = [sum(judge.disorder(plane @ at) for judge, at in judges) for plane in planes]
-    best = np.argmin(
-        np.where([plane.any(axis=1) for plane in planes], np.array(disorders), np.inf), axis=0
-    )
+    is_sloped = [plane.any(axis=1) for plane in planes]
+    best = np.argmin(np.where(is_sloped, np.array(disorders), np.inf), axis=0)
     return np.array(planes)[best, np.arange(len(scores))]
 
 
@@ -171,20 +170,14 @@ def fit(
     telling = (training.scores[:, 0] > -np.inf).sum() + for_plane
     if min(size, telling) <= form.points_per_input * n + 1:
         return None
-    (base, shapes), scores = (
-        _parts(coordinates, training.x),
-        np.ascontiguousarray(training.scores.T),
-    )
+    base, shapes = _parts(coordinates, training.x)
+    scores = np.ascontiguousarray(training.scores.T)
     ranks = Ranks(scores)
     if isinstance(last, Regression) and (
         size < 2 * last.started_at or last.started_at > SETTLED * n
     ):
-        weights, amounts, centre, started_at = (
-            last.weights,
-            last.amounts,
-            last.centre,
-            last.started_at,
-        )
+        weights, amounts = last.weights, last.amounts
+        centre, started_at = last.centre, last.started_at
         start = form(weights, _reshaped(base, shapes, amounts) - centre)[0]
     else:
         amounts, centre = np.zeros((2, n)), base.mean(axis=1, keepdims=True)
@@ -233,12 +226,5 @@ def fit(
             flat = optimize.minimize(loss, flat, jac=True, method="L-BFGS-B", options=options).x
     weights, amounts = unpacked(flat)
     values = form(weights, _reshaped(base, shapes, amounts))[0]
-    return Regression(
-        *Ordered.calibrated(training, ranks, values),
-        form,
-        coordinates,
-        weights,
-        amounts,
-        centre,
-        started_at,
-    )
+    calibration = Ordered.calibrated(training, ranks, values)
+    return Regression(*calibration, form, coordinates, weights, amounts, centre, started_at)

@@ -67,9 +67,8 @@ def fit(
     units = gradients[rows] / largest[rows]
     units /= np.linalg.norm(units, axis=1, keepdims=True)
     squares, mixes = np.linalg.eigh(units @ units.T)
-    count = min(
-        (squares > LEAST_SHARE * len(units)).sum(), most, len(training) // POINTS_PER_DIRECTION
-    )
+    notable = (squares > LEAST_SHARE * len(units)).sum()
+    count = min(notable, most, len(training) // POINTS_PER_DIRECTION)
     directions = (units.T @ mixes[:, -count:] / np.sqrt(squares[-count:]))[:, ::-1]
     inner = family(_projected(training, directions), None, rng)
     return InSubspace(directions, inner, inner.links) if inner else None

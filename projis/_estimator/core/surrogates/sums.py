@@ -38,14 +38,12 @@ class Sum(Ordered):
     variances: FloatArray
 
     def values(self, x: FloatArray) -> FloatArray:
-        return self.coordinates.read(self.table, self.coordinates.scores(x)).sum(
-            axis=1, keepdims=True
-        )
+        terms = self.coordinates.read(self.table, self.coordinates.scores(x))
+        return terms.sum(axis=1, keepdims=True)
 
     def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
-        return self.coordinates.pull_back(
-            self.coordinates.derivative(self.table, self.coordinates.scores(x))
-        )
+        by_scores = self.coordinates.derivative(self.table, self.coordinates.scores(x))
+        return self.coordinates.pull_back(by_scores)
 
 
 def _hats(z: FloatArray) -> tuple[Indices, FloatArray]:
@@ -65,9 +63,8 @@ def _shape(
     (cells, shares), size = hats, len(responses) * len(KNOTS)
     cells = (cells + len(KNOTS) * np.arange(len(responses))[:, None]).ravel()
     design = np.bincount(cells, ((1 - shares) * sizes).ravel(), size)
-    design = (design + np.bincount(cells + 1, (shares * sizes).ravel(), size)).reshape(
-        -1, len(KNOTS)
-    )
+    design += np.bincount(cells + 1, (shares * sizes).ravel(), size)
+    design = design.reshape(-1, len(KNOTS))
     design -= weights @ design / weights.sum()
     bends = np.diff(np.diff(np.eye(len(KNOTS)), axis=0) / np.diff(KNOTS)[:, None], axis=0)
     gram = (
@@ -78,9 +75,8 @@ def _shape(
     heights = np.linalg.solve(gram, (weights * responses) @ design)
     cells, shares = _hats(SCORES)
     shape = (1 - shares) * heights[cells] + shares * heights[cells + 1]
-    return np.asarray(
-        (shape - np.interp(0, SCORES, shape)) / (heights[abs(KNOTS) < 2].std() + 1e-300)
-    )
+    spread = heights[abs(KNOTS) < 2].std() + 1e-300
+    return np.asarray((shape - np.interp(0, SCORES, shape)) / spread)
 
 
 def fit(training: Training, last: Surrogate | None, rng: np.random.Generator) -> Sum | None:
@@ -91,11 +87,8 @@ def fit(training: Training, last: Surrogate | None, rng: np.random.Generator) ->
         or not 1 < n <= MOST_INPUTS
     ):
         return None
-    z, scores, ranks = (
-        coordinates.scores(training.x),
-        training.scores[:, 0],
-        Ranks(training.scores.T),
-    )
+    z, scores = coordinates.scores(training.x), training.scores[:, 0]
+    ranks = Ranks(training.scores.T)
     hats, responses, weights = _hats(z), normal_scores(scores), np.ones(len(z))
     sizes, variances, noise = np.full(n, n**-0.5), np.full(1 + len(OWN), 0.1 / n), 0.3
     values, coefficients = responses, np.zeros((1 + len(OWN), n))
@@ -118,10 +111,8 @@ def fit(training: Training, last: Surrogate | None, rng: np.random.Generator) ->
             inverse = linalg.inv(gram + np.diag(noise / priors + 1e-5 * gram.diagonal()))
             found, fitted = inverse @ pulls, 1 - inverse.diagonal() * noise / priors
             coefficients, values = found[1:].reshape(-1, n), found @ design
-            variances = (
-                np.square(coefficients).sum(axis=1) / (fitted[1:].reshape(-1, n).sum(axis=1) + 1e-3)
-                + 1e-9
-            )
+            determined = fitted[1:].reshape(-1, n).sum(axis=1)
+            variances = np.square(coefficients).sum(axis=1) / (determined + 1e-3) + 1e-9
             residuals = responses - values - weights @ responses / weights.sum()
             noise = weights @ residuals**2 / max(len(z) - fitted.sum(), len(z) / 10) + 1e-6
         sizes = found[0] / np.sqrt(n) + coefficients[0]

@@ -217,9 +217,8 @@ class Processes(Surrogate):
         if not len(self.censored):
             return ceilings, errors
         means, sds = self._latent(self.censored)
-        lows = np.concatenate([p.kernel.warp(p.y).max(axis=0) for p in self.processes])[
-            self._places
-        ]
+        lows = np.concatenate([p.kernel.warp(p.y).max(axis=0) for p in self.processes])
+        lows = lows[self._places]
         is_explained = means + CONSISTENT * sds > lows
         if is_explained.any():
             j = int(np.argmax(is_explained.sum(axis=0)))

@@ -122,9 +122,8 @@ class Regression:
             POLYNOMIAL_PENALTY * np.diag(gram),
             self.stiffness * gram[0, 0],
         )
-        coefficients = np.linalg.solve(
-            gram + np.diag(penalties + 1e-12), scaled @ (self.roots * targets)
-        )
+        gram += np.diag(penalties + 1e-12)
+        coefficients = np.linalg.solve(gram, scaled @ (self.roots * targets))
         slopes = _slopes(z, centres, coefficients, features)
         return Ridge(axes, centres, coefficients), targets - coefficients @ features, slopes
 

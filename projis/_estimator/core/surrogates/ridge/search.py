@@ -57,9 +57,8 @@ class _Search:
 
     def turned(self, axes: FloatArray, steps: int) -> Ridge:
         """The fit after so many steps from these directions."""
-        centres = project(
-            axes := _orthonormal(axes), self.sites[: len(self.sites) * bool(axes.size)]
-        ).T
+        axes = _orthonormal(axes)
+        centres = project(axes, self.sites if axes.size else self.sites[:0]).T
         return self.regression.refine(axes, centres, self.responses[self.kept], steps)
 
     def refined(self, ridge: Ridge, steps: int) -> Ridge:
@@ -77,9 +76,8 @@ class _Search:
 
     def is_better(self, larger: Ridge, smaller: Ridge) -> bool:
         gains = self.errors(smaller) - self.errors(larger)
-        least = max(
-            SIGNIFICANCE * gains.std() / np.sqrt(len(gains)), LEAST_GAIN * self.error(smaller)
-        )
+        stderr = gains.std() / np.sqrt(len(gains))
+        least = max(SIGNIFICANCE * stderr, LEAST_GAIN * self.error(smaller))
         return bool(gains.mean() > least)
 
     def settled(self, ridge: Ridge) -> Ridge:
@@ -117,9 +115,8 @@ class _Search:
             for d in regression.suggestions(axes, residuals, self.rng)
         ]
         singles.sort(key=self.error)
-        starts = [
-            start.axes for start in singles[: len(singles) if self.error(ridge) > ROUGH else 1]
-        ]
+        tried = singles if self.error(ridge) > ROUGH else singles[:1]
+        starts = [start.axes for start in tried]
         if len(axes) <= room:
             starts.append(np.eye(len(axes)))
         elif self.error(ridge) > ROUGH / 2:
@@ -137,9 +134,8 @@ class _Search:
         slopes = self.regression.solve(ridge.axes, ridge.centres, self.responses[self.kept])[2]
         gradients = ridge.axes @ (slopes * self.regression.roots)
         axes = np.linalg.svd(gradients, full_matrices=False)[0][:, : len(slopes) - 1]
-        return (
-            None if self.is_better(ridge, smaller := self.turned(axes, SETTLING // 2)) else smaller
-        )
+        smaller = self.turned(axes, SETTLING // 2)
+        return None if self.is_better(ridge, smaller) else smaller
 
     def run(self, axes: FloatArray) -> Ridge:
         """Refine the ``axes``, add directions while they help, and drop those that do not."""
