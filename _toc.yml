@@ -24,7 +24,9 @@ parts:
       - file: chapters/foundations/variance-reduction
       - file: chapters/foundations/sample-size
       - file: chapters/foundations/cross-entropy
+      - file: chapters/foundations/sequential
       - file: chapters/foundations/side-by-side
+      - file: chapters/foundations/time
   - caption: Optimal projection
     numbered: 2
     chapters:
@@ -60,6 +62,8 @@ parts:
       - file: chapters/own-model/limits
       - file: chapters/own-model/five-cases
       - file: chapters/own-model/decisions
+      - file: chapters/own-model/updating
+      - file: chapters/own-model/optimisation
       - file: chapters/own-model/seepage
       - file: chapters/own-model/earthquake
       - file: chapters/own-model/credit
