@@ -8,7 +8,7 @@ READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
 .PHONY: book student pdf lab live test install-test browser-test chromium lint record clean
-.PHONY: bench bench-quick bench-peers
+.PHONY: labs mark slides bench bench-quick bench-peers
 
 book: $(READY)
 	$(BIN)/python -m tools.book
@@ -23,16 +23,25 @@ lab: book .venv/lab
 	$(BIN)/python -m tools.notebooks
 	$(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
 
+slides: book
+	$(BIN)/python -m tools.slides
+
+labs: .venv/course
+	$(BIN)/python -m tools.labs
+
+mark: .venv/course
+	$(BIN)/python -m tools.labs --mark "$${SUBMISSIONS:-submissions}"
+
 live: book
 	$(BIN)/python -m tools.live $(LIVE_OPTIONS)
 
 test: $(READY)
 	$(PYTEST) --dist loadfile
 
-install-test: $(READY)
+install-test: .venv/course
 	$(PYTEST) -n 0 tests/install/test_*.py
 
-browser-test: chromium book student
+browser-test: chromium book student slides
 	$(PYTEST) tests/browser/test_*.py
 
 chromium: $(READY)
@@ -91,6 +100,6 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON_FOR_PYSTRA) -m venv $@
 	$@/bin/pip install -q "pystra[al]==2.0.0" pypower -e .
 
-.venv/lab .venv/bench: $(READY)
+.venv/lab .venv/course .venv/bench: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[$(@F)]"
 	touch $@

@@ -76,5 +76,6 @@ parts:
       - file: chapters/reference/api
       - file: chapters/reference/errata
       - file: chapters/reference/instructors
+      - file: chapters/reference/problems
       - file: chapters/reference/glossary
       - file: chapters/reference/bibliography

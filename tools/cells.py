@@ -1,4 +1,4 @@
-"""Run ruff on the code cells of the chapters: format them, or with --check only report."""
+"""Run ruff on the code cells of the chapters and labs: format them, or with --check only report."""
 
 import re
 import subprocess
@@ -33,7 +33,8 @@ def formatted(name: str, text: str) -> str:
 
 
 if __name__ == "__main__":
-    for name in pages.names():
+    labs = [f"course/labs/{path.stem}" for path in (pages.ROOT / "course" / "labs").glob("*.md")]
+    for name in [*pages.names(), *labs]:
         path = pages.ROOT / f"{name}.md"
         if (new := formatted(name, old := path.read_text("utf-8"))) != old:
             if "--check" in sys.argv:

@@ -74,5 +74,41 @@ const explorerMath = (() => {
     });
   }
 
-  return { ell, projection, edge, proposal, divergence, estimates };
+  // The event that t exceeds beta + kappa / 2 times a sum of n − 1 squares, and its approximations.
+  const upperTail = (t) => (t < 0 ? 1 - upperTail(-t) : simpson((x) => Math.exp(logNormal(x)), t, t + 9, 200));
+
+  function paraboloid(beta, product, n) {
+    const kappa = product / beta, chi = (r) => r ** (n - 2) * Math.exp((-r * r) / 2);
+    const beyond = (r) => chi(r) * upperTail(beta + (kappa * r * r) / 2);
+    const exact = simpson(beyond, 0, 16, 160) / simpson(chi, 0, 16, 160), form = upperTail(beta);
+    return { kappa, exact, form, sorm: form * (1 + product) ** ((1 - n) / 2) };
+  }
+
+  // Subset simulation in the plane for x > beta, with a fixed step: the samples, and what they give.
+  function subsets(beta, size, step, seed = 3) {
+    const rng = random(seed), samples = [], seeds = size / 10;
+    let points = Array.from({ length: size }, (_, i) => ({ x: rng.normal(), y: rng.normal(), ancestor: i }));
+    let accepted = 0;
+    const moved = (z) => Math.sqrt(1 - step ** 2) * z + step * rng.normal();
+    for (;;) {
+      samples.push(points.sort((a, b) => b.x - a.x));
+      const level = points[seeds].x;
+      if (level > beta || samples.length === 9) break;
+      points = points.slice(0, seeds);
+      for (let i = 0; points.length < size; i++) {
+        const old = points[i], trial = { x: moved(old.x), y: moved(old.y), ancestor: old.ancestor };
+        accepted += trial.x > level;
+        points.push(trial.x > level ? trial : old);
+      }
+    }
+    const failed = points.filter((point) => point.x > beta), moves = (samples.length - 1) * (size - seeds);
+    return {
+      samples,
+      ratio: (0.1 ** (samples.length - 1) * failed.length) / size / upperTail(beta),
+      families: new Set(failed.map((point) => point.ancestor)).size,
+      accepted: accepted / Math.max(moves, 1),
+    };
+  }
+
+  return { ell, projection, edge, proposal, divergence, estimates, paraboloid, subsets };
 })();

@@ -62,6 +62,31 @@ document.addEventListener("DOMContentLoaded", () => {
         return `Relative variance of one weight: ${text}. These 400 points give ${estimate.toFixed(2)} times the truth.`;
       },
     },
+    form: {
+      sliders: [["index β", 1.5, 5, 0.1, 3], ["curvature βκ", -0.9, 2, 0.05, -0.3], ["dimension n", 2, 40, 1, 2]],
+      draw(parent, beta, product, n) {
+        const { kappa, exact, form, sorm } = math.paraboloid(beta, product, n), typical = Math.sqrt(n - 1);
+        const plot = chart(parent, 300, "A parabolic event, its design point, the tangent there, and the distance at which typical points lie.",
+          ["along the design point", -3, 9, [-2, 0, 2, 4, 6, 8]], ["distance across", -7, 7, [-6, -3, 0, 3, 6]]);
+        plot.path([...span(-8, 8).map((z) => [beta + (kappa * z * z) / 2, z]), [99, 8], [99, -8]], "region");
+        plot.path([[beta, -8], [beta, 8]], "curve");
+        plot.dot(beta, 0, 6, "hit");
+        for (const z of [-typical, typical]) plot.dot(0, z, 5, "miss");
+        plot.text(0, typical, "typical points");
+        return `The truth is ${exact.toExponential(1)}. FORM gives ${short(form / exact)} times that, and Breitung's formula ${short(sorm / exact)} times.`;
+      },
+    },
+    subsets: {
+      sliders: [["index β", 2, 4.5, 0.1, 3.5], ["points N", 100, 1000, 100, 300], ["step δ", 0.05, 1, 0.05, 0.5]],
+      draw(parent, beta, size, step) {
+        const { samples, ratio, families, accepted } = math.subsets(beta, size, step);
+        const plot = chart(parent, 300, "The successive samples of subset simulation, on their way to a half-plane.",
+          ["x₁", -3, 6, [-2, 0, 2, 4, 6]], ["x₂", -3.5, 3.5, [-2, 0, 2]]);
+        plot.path([[beta, -4], [beta, 4], [9, 4], [9, -4]], "region");
+        samples.forEach((points, t) => points.forEach(({ x, y }) => plot.dot(x, y, 1.8, t % 2 ? "hit" : "miss")));
+        return `Moves accepted: ${Math.round(100 * accepted)}%. Lines of descent in the event: ${families}. This run gives ${short(ratio)} times the truth.`;
+      },
+    },
     collapse: {
       sliders: [["dimension n", 1, 400, 1, 100], ["points N", 100, 10000, 100, 2000], ["variance", 0.7, 2, 0.05, 1.5]],
       draw(parent, n, size, variance) {

@@ -13,7 +13,13 @@ COLLAPSE = "chapters/foundations/sample-size.html"
 
 @pytest.mark.parametrize(
     ("path", "name"),
-    [("chapters/projection/theory.html", "ell"), (PROPOSAL, "proposal"), (COLLAPSE, "collapse")],
+    [
+        ("chapters/projection/theory.html", "ell"),
+        (PROPOSAL, "proposal"),
+        (COLLAPSE, "collapse"),
+        ("chapters/foundations/form.html", "form"),
+        ("chapters/foundations/subset-simulation.html", "subsets"),
+    ],
 )
 def test_every_slider_moves_its_figure_by_keyboard(open_page, path, name):
     page = open_page(path)
@@ -71,3 +77,21 @@ def test_the_collapse_is_that_of_the_package(open_page, n, variance):
     weights = case.phi(x) * np.exp(standard_logpdf(x) - standard_logpdf(z)) * variance ** (n / 2)
     shown = page.evaluate(f"explorerMath.estimates({n}, 200, {variance}, 300)")
     assert stats.ks_2samp(shown, weights.reshape(300, 200).mean(axis=1) / case.value).pvalue > 1e-3
+
+
+def test_the_paraboloid_has_the_probability_that_quadrature_gives(open_page):
+    page = open_page(COLLAPSE)
+    for beta, product, n in (3, -0.3, 2), (5, 2, 10), (1.5, -0.9, 40), (5, -0.5, 40):
+        shown = page.evaluate(f"explorerMath.paraboloid({beta}, {product}, {n})")
+        radii = np.linspace(1e-9, 20, 20_001)
+        tails = stats.norm.sf(beta + product / beta * radii**2 / 2)
+        exact = np.trapezoid(stats.chi.pdf(radii, n - 1) * tails, radii)
+        assert (shown["exact"], shown["form"]) == pytest.approx((exact, stats.norm.sf(beta)), 1e-3)
+    far = page.evaluate("explorerMath.paraboloid(20, 0.5, 3)")
+    assert far["sorm"] == pytest.approx(far["exact"], rel=0.01, abs=0)
+
+
+def test_the_subset_simulation_of_the_figure_is_right_on_average(open_page):
+    runs = "Array.from({length: 200}, (_, k) => explorerMath.subsets(3, 1000, 0.5, k).ratio)"
+    ratios = open_page(COLLAPSE).evaluate(runs)
+    assert abs(np.mean(ratios) - 1) < 4.5 * stats.sem(ratios) < 0.15
