@@ -233,14 +233,14 @@ TUNING = {
         lambda a, b: (np.tanh(1 - a / 5), 1e7 * (special.ndtr(-b) - tail(5.1))),
         2, 40, 1e7, union(5, 5.1),
     ),
-}  # fmt: skip
-#: Never used to tune it. One that is must move to TUNING.
-HELD_OUT = {
-    "vessel": _vessel(),
     "four units": turned(
         lambda a, b, c, d: (4.5 - a, 30 * (4.1 - b), 1e4 * (4.4 - c), 1e8 * (4.2 - d)),
         4, 15, 1e8, union(4.5, 4.1, 4.4, 4.2),
     ),
+}  # fmt: skip
+#: Never used to tune it. One that is must move to TUNING.
+HELD_OUT = {
+    "vessel": _vessel(),
     "column": _column(),
     "circuit": _circuit(),
     "bank": _bank(),

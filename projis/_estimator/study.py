@@ -157,7 +157,9 @@ class Study:
             the wrong shape. Nothing of that call is recorded. Telling the same again is harmless.
         """
         if isinstance(points, str | os.PathLike) != (outputs is None):
-            raise TypeError("Tell the points and their outputs, or the path of a CSV file alone.")
+            raise ValueError(
+                "Tell the points and their outputs as real numbers, or the path of a CSV file alone."
+            )
         if outputs is None:
             return self._tell_sheet(Sheet(points, self._inputs))
         if len(x := tables.points(self._as_rows(points), self._inputs)):

@@ -193,7 +193,7 @@ def test_a_finished_file_returns_its_stored_result_whatever_the_options(path):
     ("old", "new", "message"),
     [
         ('"probability"', "null", "kind"),
-        ('_version": 1', '_version": 3', "version is 3"),
+        ('_version": 1', '_version": 4', "version is 4"),
         ('"calls"', '"c"', "'calls' is missing"),
     ],
 )

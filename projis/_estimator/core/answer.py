@@ -252,8 +252,10 @@ def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> 
         return (SAFE_FAULTS,)
     # A young surrogate's errors are capped, which must not make a wild guess look sure.
     x, weights, prediction = Block.draw(aim, np.random.default_rng(plan.seed))
-    masses = weights * prediction.expected
     sds = replace(aim.predictor, is_young=False).sds(x, prediction.column)
-    if aim.predictor.is_young and masses @ (sds > GUESSING) > masses.sum() / 2:
-        return (GUESS,)
-    return ()
+    is_guess = aim.predictor.is_young & (sds > GUESSING)
+    # With a table alone, no call has gone to test an output that was never seen to fail.
+    if len(table) == table.count(Kind.KNOWN):
+        is_guess |= ~np.isin(prediction.column, aim.predictor(table.x[inside]).column)
+    masses = weights * prediction.expected
+    return (GUESS,) if masses @ is_guess > masses.sum() / 2 else ()

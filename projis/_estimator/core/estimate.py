@@ -24,8 +24,6 @@ WHOLE = 0.8
 #: An average of many calls with less than this relative error has no need of the surrogate's own
 #: estimate. With fewer calls than the second number, it must be more precise.
 PRECISE, MANY_CALLS = 0.008, 600
-#: A correction of less than this share of the probability is no contradiction.
-SLIGHT = 0.004
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: The relative error of a sum that is exact but for rounding.
@@ -91,6 +89,8 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
         expected += factor**2 * notes["expected_variance"]
         free += (variance := factor**2 * notes["integral_variance"])
         free_squares += variance**2 / max(notes["blocks"] - 1, 1)
+    # The scatter of a few blocks is often too small. This is the variance of Student's law.
+    free *= 1 + 2 / max(_freedom(free, free_squares) - 2, 1)
     squares = np.square(np.concatenate(terms).clip(-LARGEST, LARGEST))
     # A sample in which the surrogate was seldom wrong does not show that it seldom is.
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
@@ -106,12 +106,16 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
 def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Generator) -> Value:
     """E[π] alone. It is not refined if the ``rival`` error is far less."""
     blocks = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)]
-    integrals, (x, weights, prediction) = [block.integral for block in blocks], Block.joined(blocks)
+    integrals = [block.integral for block in blocks]
+    x, weights, prediction = whole = Block.joined(blocks)
     doubt = Boundary.of(aim.predictor, x, weights / len(x), prediction, rng).error
     wanted = np.inf
     if max(doubt, FINEST) < rival:
         wanted = max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
-    while len(integrals) < MOST_BLOCKS and stats.sem(integrals) ** 2 > wanted:
+    least = whole.least_variance / wanted
+    while len(integrals) < MOST_BLOCKS and (
+        len(integrals) < least or stats.sem(integrals) ** 2 > wanted
+    ):
         integrals += [Block.draw(aim, rng).integral for _ in range(LEAST_BLOCKS)]
     stderr, mean = float(np.hypot(doubt, stats.sem(integrals))), float(np.mean(integrals))
     # A large doubt is skewed, and its mean lies far above most of it. This is the median of a
@@ -128,10 +132,10 @@ def excess(first: Value, second: Value) -> float:
     return float((first.mean - unit * second.mean) / (stderr + 1e-300))
 
 
-def is_contradicted(entry: Entry, limit_state: LimitState) -> bool:
-    """Whether a round's calls clearly corrected its surrogate, as faults that count as safe do."""
+def is_contradicted(entry: Entry, limit_state: LimitState, slight: float) -> bool:
+    """Whether a round's calls clearly corrected its surrogate by more than a ``slight`` share."""
     value = by_importance([entry], limit_state)
-    return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + SLIGHT)
+    return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + slight)
 
 
 def stands_alone(sampled: Value, entries: list[Entry]) -> bool:

@@ -93,7 +93,8 @@ def surprises(
         return np.flatnonzero(failed)
     level, safe = predictor.level, is_far & (scores < predictor.level) & np.isfinite(scores)
     with np.errstate(invalid="ignore"):
-        errors = abs(scores[safe] - predictor.scores(x[safe], np.zeros(1))[0])
+        # A wild prediction beyond the level must not excuse every failure.
+        errors = abs(scores[safe] - np.minimum(predictor.scores(x[safe], np.zeros(1))[0], level))
         errors = np.nan_to_num(errors, posinf=0)
     slack = SLACK * errors.max() * is_far[failed] if len(errors) else 0
     x, scores = x[rows := np.flatnonzero(failed)], scores[failed]

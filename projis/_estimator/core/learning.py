@@ -84,7 +84,7 @@ class Learned:
         owners[~is_new] = np.where(self.owners >= 0, self.owners, owners[~is_new])
         if self.predictor and len(self.predictor.fits) > 1:
             rows = np.flatnonzero(np.isfinite(scores) | failed)
-            rows = rows[(is_new & ~table.rows(Kind.EXPLORATION, Kind.NEIGHBOURS))[rows]]
+            rows = rows[(is_new & ~table.rows(Kind.EXPLORATION))[rows]]
             found = exploration.owners(self.predictor, table.x[rows], scores[rows])
             owners[rows[found > 0]] = found[found > 0]
         owners[self._founding(table, limit_state, scores)] = len(self.selections)
@@ -179,10 +179,12 @@ class Learned:
         failed = self.limit_state.inside(table.outputs)
         is_untaught = (self.owners == NOBODY) | np.isinf(scores) | table.rows(Kind.CHECK)
         rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS)
-        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
+        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so,
+        # unless the output is known to hide modes, whose first rough fits explain too much.
         is_far = table.rows(Kind.EXPLORATION)
         is_suspect = np.arange(len(table)) >= len(before.owners)
         is_suspect[list(before.surprises)] = True
+        is_suspect |= len(predictor.fits) > 1
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.

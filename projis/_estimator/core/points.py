@@ -119,8 +119,9 @@ def best(answer: Answer, rng: np.random.Generator) -> Points:
         effective = Weights(sizes).effective_size if np.isfinite(sizes).any() else 1e-9
         prediction = aim.predictor(aim.proposal.block(BLOCK, rng))
         noise = np.average(prediction.sd, weights=prediction.spread + 1e-300)
-        if noise < effective**-0.5 and not (
-            answer.counted and is_contradicted(answer.counted[-1], limit_state)
-        ):
+        error = effective**-0.5
+        # Faults that count as safe contradict a surrogate, however precise it is.
+        is_wrong = answer.counted and is_contradicted(answer.counted[-1], limit_state, error)
+        if noise < error and not is_wrong:
             return predicted(answer, aim.proposal, rng)
     return points or real(answer.plain)

@@ -12,6 +12,7 @@ from projis._estimator.core.answer import Answer
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.points import MOST_NUMBERS, MOST_POINTS, Points
 from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.proposals.base import Blend
 from projis._estimator.core.table import Kind
 from projis._estimator.core.target import Event
 from projis._estimator.decisions.sample import Sample
@@ -19,6 +20,8 @@ from projis._estimator.decisions.tail import Outcomes
 
 #: The scores short of the event are shown by points at these shares of the way to it.
 WAYS = np.linspace(0, 1, 7)
+#: This share of them come from the run's own proposal, which knows every mode of a system.
+OWN_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +115,7 @@ def _outcomes(answer: Answer, points: Points) -> Outcomes:
 
 def _on_the_way(answer: Answer) -> Outcomes:
     assert answer.aim is not None
-    proposal = answer.aim.projected.drawn_back(WAYS)
+    parts = answer.aim.projected.drawn_back(WAYS), answer.aim.proposal
+    proposal = Blend(parts, np.array([1 - OWN_SHARE, OWN_SHARE]))
     points = weighted.predicted(answer, proposal, np.random.default_rng(0))
     return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])

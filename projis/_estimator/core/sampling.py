@@ -66,6 +66,11 @@ class Block(NamedTuple):
         """The surrogate's probability."""
         return float(np.mean(self.weights * self.prediction.expected))
 
+    @property
+    def least_variance(self) -> float:
+        """That of one block's integral. It counts where a few blocks agree by chance."""
+        return float(np.var(self.weights * self.prediction.expected)) / MOST_GAIN / BLOCK
+
     def merits(self, aim: Aim) -> FloatArray:
         """The best chances of being kept, up to a factor: weight times the likely error of π."""
         if isinstance(aim.predictor, MeanPredictor):
@@ -97,11 +102,7 @@ def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator)
     count = int(np.clip(most // BLOCK // 2, LEAST_BLOCKS, 2 * LEAST_BLOCKS))
     whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(count)])
     of_calls = FREE_SHARE * np.mean(whole.merits(aim)) ** 2 / size
-    # A few blocks may agree by chance, so the variance of independent points sets a floor.
-    scatter = max(
-        BLOCK * np.var([block.integral for block in pilot], ddof=1),
-        np.var(whole.weights * whole.prediction.expected) / MOST_GAIN,
-    )
+    scatter = BLOCK * max(np.var([block.integral for block in pilot], ddof=1), whole.least_variance)
     wanted = max(
         min(scatter / max(of_calls, finest**2), most),
         min(scatter / max(of_calls, (ROUGH * finest) ** 2), UTMOST_RATIO * size),

@@ -166,9 +166,8 @@ def fit(
     n, coordinates = training.x.shape[1], training.coordinates
     training = training.at_most(max(ROOM, ROOM_PER_INPUT * n))
     # Points that are only known to be safe serve a plane, and do not fix what goes beyond one.
-    size, for_plane = len(training), Planes.points_per_input * n + 1
-    telling = (training.scores[:, 0] > -np.inf).sum() + for_plane
-    if min(size, telling) <= form.points_per_input * n + 1:
+    size, for_plane = int((training.scores[:, 0] > -np.inf).sum()), Planes.points_per_input * n + 1
+    if min(len(training), size + for_plane) <= form.points_per_input * n + 1:
         return None
     base, shapes = _parts(coordinates, training.x)
     scores = np.ascontiguousarray(training.scores.T)
