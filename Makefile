@@ -8,7 +8,7 @@ READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
 .PHONY: book student pdf lab live test install-test browser-test chromium lint record clean
-.PHONY: labs mark slides bench bench-quick bench-peers
+.PHONY: long-test labs mark slides bench bench-quick bench-peers
 
 book: $(READY)
 	$(BIN)/python -m tools.book
@@ -43,6 +43,9 @@ install-test: .venv/course
 
 browser-test: chromium book student slides
 	$(PYTEST) tests/browser/test_*.py
+
+long-test: chromium book
+	$(PYTEST) -m long tests tests/browser/test_editions.py
 
 chromium: $(READY)
 	$(BIN)/python -m tools.browser

@@ -158,7 +158,7 @@ class Study:
         """
         if isinstance(points, str | os.PathLike) != (outputs is None):
             raise ValueError(
-                "Tell the points and their outputs as real numbers, or the path of a CSV file alone."
+                "Tell the points and their outputs, which are real numbers; or a CSV path alone."
             )
         if outputs is None:
             return self._tell_sheet(Sheet(points, self._inputs))

@@ -68,6 +68,7 @@ def test_an_increasing_function_of_the_output_costs_no_accuracy():
     assert (plain.value, warped.value) == pytest.approx([stats.norm.sf(3)] * 2, rel=0.015)
 
 
+@pytest.mark.long
 def test_short_runs_are_unbiased_and_their_intervals_cover():
     runs = [projis.probability(line, 3, above=3.0, budget=400, rng=seed) for seed in range(40)]
     truth = stats.norm.sf(3)

@@ -45,12 +45,14 @@ def test_most_of_those_runs_are_reliable():
     assert np.mean(flags) > 0.7
 
 
+@pytest.mark.long
 def test_stress_and_sag_get_the_right_answer_and_no_warning():
     results = [run(SYSTEMS["stress and sag"], 1000, seed) for seed in range(20)]
     assert sum(result.reliable for result in results) >= 18
     assert np.array([result.value for result in results]) == pytest.approx(9.84e-6, rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "budget", "visible"),
     [("saturating", 3000, stats.norm.sf(5)), ("wall", 1000, stats.gamma.sf(28, 8))],

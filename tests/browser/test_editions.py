@@ -14,29 +14,46 @@ from tools.student import SOLUTION
 
 SOURCES = {name: (pages.ROOT / f"{name}.md").read_text("utf-8") for name in pages.names()}
 EXECUTABLE = [name for name, text in SOURCES.items() if "{code-cell}" in text]
-WITHOUT_THE_BOOK = """
+BOOK_ONLY = ("myst_nb", "sphinx", "jupytext", "tools", "tests", "benchmarks", "distributed")
+WITHOUT_THE_BOOK = f"""
 import sys
 class NotInstalled:
     def find_spec(name, *rest):
-        if name in ("myst_nb", "sphinx", "jupytext", "tools", "tests", "benchmarks", "distributed"):
+        if name in {BOOK_ONLY}:
             raise ModuleNotFoundError(name)
 sys.meta_path.insert(0, NotInstalled)
 """
+#: The book's build has just run every chapter. These run once more on every change, as downloads.
+SAMPLE = ("start/quickstart", "how-to/simulators", "foundations/form", "own-model/memory-cell")
+
+
+def download(page):
+    link = page.locator("a[href$='.ipynb']").evaluate("a => a.href")
+    return nbformat.reads(page.request.get(link).text(), 4)
 
 
 @pytest.mark.parametrize("name", EXECUTABLE)
-def test_a_download_reads_plainly_and_runs_elsewhere(open_page, name, tmp_path):
-    page = open_page(f"{name}.html")
-    link = page.locator("a[href$='.ipynb']").evaluate("a => a.href")
-    notebook = nbformat.reads(page.request.get(link).text(), 4)
-    nbformat.validate(notebook)
+def test_a_download_reads_plainly_and_defines_all_that_it_uses(open_page, name):
+    nbformat.validate(notebook := download(page := open_page(f"{name}.html")))
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     assert not re.findall(r"\{[a-z:-]+\}`|```\{|:label:|\.html|<span|[\ue000-\ue002]", prose)
     for number in page.locator(".pasted-text").all_text_contents():
         assert number in prose
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
     assert len(code) == SOURCES[name].count("{code-cell}") - SOURCES[name].count("remove-cell")
-    code[0].source = WITHOUT_THE_BOOK + code[0].source.replace("quick = False", "quick = True")
+    assert not re.findall(rf"(?m)^ *(?:from|import) (?:{'|'.join(BOOK_ONLY)})\b", "\n".join(code))
+    undefined_names = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
+    subprocess.run(undefined_names, input="\n".join(code), encoding="utf-8", check=True)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=() if n.endswith(SAMPLE) else pytest.mark.long) for n in EXECUTABLE],
+)
+def test_a_download_runs_elsewhere(open_page, name, tmp_path):
+    notebook = download(open_page(f"{name}.html"))
+    first = next(cell for cell in notebook.cells if cell.cell_type == "code")
+    first.source = WITHOUT_THE_BOOK + first.source.replace("quick = False", "quick = True")
     NotebookClient(notebook, timeout=900).execute(cwd=tmp_path)
 
 

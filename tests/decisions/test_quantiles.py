@@ -29,6 +29,7 @@ def test_a_linear_model_to_a_tenth_of_a_percent():
     assert q.plot().axes
 
 
+@pytest.mark.long
 def test_the_intervals_cover():
     truth = np.exp(normal.ppf(1e-4))
     mean = np.exp(0.5) * normal.cdf(np.log(truth) - 1) / 1e-4
@@ -138,6 +139,7 @@ SHAPES = [np.floor, np.sign, np.tanh, np.cos, np.exp, np.zeros_like, lambda z: n
 SHAPES += [lambda z: np.where(z > 2.5, np.inf, z), lambda z: np.where(z > 2.5, np.nan, z)]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 @given(
     st.sampled_from(SHAPES),

@@ -52,6 +52,7 @@ def test_a_response_over_time_with_nearly_equal_neighbours():
     check(run(path, above=16), walk_exceeds(20, 16), 0.02)
 
 
+@pytest.mark.long
 def test_ten_thousand_outputs_of_which_most_are_copies():
     columns = np.r_[np.zeros(9999, int), 1]
     result = run(lambda x: x[:, columns], 2, above=4, budget=600)

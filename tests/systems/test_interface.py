@@ -194,6 +194,7 @@ SHAPES = [np.floor, np.sign, np.tanh, np.cos, np.exp, np.abs, np.square, np.zero
 SHAPES += [lambda z: z > 4, lambda z: np.maximum(z, 2), lambda z: np.where(z > 2, np.inf, z)]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 @settings(max_examples=60)
 @given(
