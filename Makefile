@@ -45,7 +45,8 @@ browser-test: chromium book student slides
 	$(PYTEST) tests/browser/test_*.py
 
 long-test: chromium book
-	$(PYTEST) -m long tests tests/browser/test_editions.py
+	$(PYTEST) -m long tests
+	$(PYTEST) -m long tests/browser/test_editions.py
 
 chromium: $(READY)
 	$(BIN)/python -m tools.browser
