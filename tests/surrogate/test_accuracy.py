@@ -144,9 +144,11 @@ def test_thirty_calls_are_no_ground_for_confidence():
 def test_the_method_can_be_forced():
     alone = field("pulse", method="surrogate", budget=10_000)[0]
     assert (alone.method, alone.calls) == ("surrogate", 400)
-    sampled, ratio = field("truss", method="sampling", budget=300)
-    assert sampled.method == "importance sampling"
-    assert abs(ratio - 1) < 4 * sampled.relative_error < 0.1
+    runs = [field("truss", method="sampling", budget=300, rng=seed) for seed in range(3)]
+    for sampled, ratio in runs:
+        assert sampled.method == "importance sampling"
+        assert abs(ratio - 1) < 4 * sampled.relative_error
+    assert np.median([sampled.relative_error for sampled, _ in runs]) < 0.025
 
 
 def test_a_model_with_creases_is_sampled():

@@ -25,6 +25,8 @@ ROOM, STEADY = 1.15, 1.12
 ASTRAY = 10.0
 #: Errors of these sizes stand for a standard normal one: they have its mean and its variance.
 ERRORS = np.array([-1.0, 1.0])
+#: A correction of less than this share of the probability contradicts no surrogate.
+SLIGHT = 0.004
 
 
 def _rough_level(predictor: Predictor, n: int, log_tail: float, rng: np.random.Generator) -> float:
@@ -79,7 +81,7 @@ def aim_of(table: Table, learned: Learned, rng: np.random.Generator) -> Aim | No
 
     log_tail = np.log(ROOM * target.tail)
     for last in table.of_kind(Kind.IMPORTANCE)[-1:]:  # allow for what the surrogate cannot learn
-        if np.isnan(last.outputs).any() and is_contradicted(last, limit_state):
+        if np.isnan(last.outputs).any() and is_contradicted(last, limit_state, SLIGHT):
             ratio = by_importance([last], limit_state).mean / last.batch.notes["integral"]
             log_tail = min(log_tail - np.log(max(ratio, 1 / ASTRAY)), 0)
     found = aim_at(limit_state.level) if table.count(Kind.IMPORTANCE) else None

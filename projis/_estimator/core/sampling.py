@@ -102,7 +102,8 @@ def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator)
     count = int(np.clip(most // BLOCK // 2, LEAST_BLOCKS, 2 * LEAST_BLOCKS))
     whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(count)])
     of_calls = FREE_SHARE * np.mean(whole.merits(aim)) ** 2 / size
-    scatter = BLOCK * max(np.var([block.integral for block in pilot], ddof=1), whole.least_variance)
+    variance = float(np.var([block.integral for block in pilot], ddof=1))
+    scatter = BLOCK * max(variance, whole.least_variance)
     wanted = max(
         min(scatter / max(of_calls, finest**2), most),
         min(scatter / max(of_calls, (ROUGH * finest) ** 2), UTMOST_RATIO * size),
