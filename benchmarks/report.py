@@ -29,20 +29,27 @@ CONTESTS = {
 LEVEL = 2
 #: The error of a method that mostly breaks down is that of the answer 0.
 NO_ANSWER = 100.0
+#: The mark of a figure that is release 1.1.0's.
+OLD = "‡"
 
 
 class Results:
     """Our latest measurements, or else the baseline's; and those of the peers."""
 
     def __init__(self):
-        rows = load_rows("baseline") + load_rows("latest")
-        self.ours = {cell_of(row): row for row in rows}
+        self.baseline, self.latest = load_rows("baseline"), load_rows("latest")
+        self.ours = {cell_of(row): row for row in self.baseline + self.latest}
         self.peers = defaultdict(dict)
         for row in load_rows("peers"):
             self.peers[row["set"], row["problem"]][row["method"], row["budget"]] = row
 
     def our(self, problem, budget):
         return self.ours[problem.set, problem.name, budget]
+
+    def calls(self, label, budget):
+        """The budget, with a mark if the set has been measured with it on the baseline alone."""
+        is_new = any((row["set"], row["budget"]) == (label, budget) for row in self.latest)
+        return f"{budget:,}" + ("" if is_new else OLD)
 
     def their(self, problem, method, budget):
         """None if it was not run. FORM and its kin take the calls that they need."""
@@ -122,7 +129,7 @@ def contest(results, label, budget, method):
         "models": f"{len(problems)} with {label}"
         if label in (FEW, MANY)
         else f"{len(problems)} {label}",
-        "our calls": f"{budget:,}",
+        "our calls": results.calls(label, budget),
         "our error %": median_error(ours),
         "flagged %": flagged_percent(ours),
         "peer": method,
@@ -154,7 +161,9 @@ def system_form(results):
     for problem in PROBLEMS.values():
         if theirs := results.their(problem, "system FORM", 0):
             budget = min(SEEDS[problem.set])
-            ours = f"{our_cell(results.our(problem, budget))} ({budget:,})"
+            ours = (
+                f"{our_cell(results.our(problem, budget))} ({results.calls(problem.set, budget)})"
+            )
             yield {"model": title(problem), "projis": ours, "system FORM": their_cell(theirs)}
 
 
@@ -162,7 +171,10 @@ def by_budget(results, label):
     for problem in PROBLEMS.values():
         if problem.set == label:
             name = problem.name + ("†" if problem.is_held_out else "")
-            cells = {f"{b:,} calls": our_cell(results.our(problem, b)) for b in SEEDS[label]}
+            cells = {
+                f"{results.calls(label, b)} calls": our_cell(results.our(problem, b))
+                for b in SEEDS[label]
+            }
             yield {"problem": name, "inputs": f"{problem.n:,}"} | cells
 
 
@@ -177,7 +189,7 @@ def guide(results):
             seconds = [row["own seconds"] for row in rows if "own seconds" in row]
             yield {
                 "models": f"{label} ({min(sizes)} to {max(sizes):,})",
-                "calls": f"{budget:,}",
+                "calls": results.calls(label, budget),
                 "median error %": median_error(rows),
                 "worst error %": percent(max(errors)),
                 "flagged %": flagged_percent(rows),
@@ -188,12 +200,35 @@ def guide(results):
 
 def honesty(results):
     groups = defaultdict(list)
-    for (label, name, _), row in results.ours.items():
-        groups[label].append(row)
-        groups["held out, of all sets"] += [row] * PROBLEMS[label, name].is_held_out
-    order = [*SEEDS, "held out, of all sets"]
-    lines = [{"set": label} | yardstick.honesty(groups[label]) for label in order]
-    return [*lines, {"set": "all"} | yardstick.honesty(list(results.ours.values()))]
+    for row in results.latest:
+        groups[row["set"]].append(row)
+    held_out = [row for row in results.latest if PROBLEMS[cell_of(row)[:2]].is_held_out]
+    groups |= {"held out, of all sets": held_out, "all": results.latest}
+    return [{"set": label} | yardstick.honesty(rows) for label, rows in groups.items()]
+
+
+def beside_baseline(results):
+    """Each set and budget that the latest commit was measured on, with the problems it lost."""
+    before, groups = {cell_of(row): row for row in results.baseline}, defaultdict(list)
+    for row in results.latest:
+        groups[row["set"], row["budget"]].append(row)
+    for (label, budget), rows in sorted(groups.items()):
+        old = [before[cell_of(row)] for row in rows]
+        middle, low, high = map(short, yardstick.ratio(rows, old))
+        worse = [
+            row["problem"].replace(ONE_OUTPUT, " (one output)")
+            for row, was in zip(rows, old, strict=True)
+            if yardstick.log_ratio(row, was) > np.log(yardstick.MUCH_WORSE)
+        ]
+        yield {
+            "set": label,
+            "calls": f"{budget:,}",
+            "seeds": rows[0]["runs"],
+            "median error %": median_error(rows),
+            "that of 1.1.0": median_error(old),
+            "ratio of the errors": f"{middle} ({low} to {high})",
+            "over twice as bad": ", ".join(worse) or "none",
+        }
 
 
 def described(label, fields):
@@ -213,6 +248,7 @@ def tables():
     results = Results()
     made = {
         "summary": summary(results),
+        "baseline": beside_baseline(results),
         "guide": guide(results),
         "honesty": honesty(results),
         "system-form": system_form(results),

@@ -8,14 +8,14 @@
     - [Sample elsewhere and correct by a weight, eq-estimator, "The estimate is unbiased for any proposal that covers the event."]
     - [The best proposal needs the answer, prop-zero-variance]
     - [Three proposals for one event, fig-three-proposals]
-    - [How many points really count?, eq-effective-size, "It is $N$ for equal weights, and 1 after a collapse."]
+    - ["How many points really count?", eq-effective-size, "It is $N$ for equal weights, and 1 after a collapse."]
     - [Insure against a poor proposal, prop-defensive]
 - title: Exponential tilting
   slides:
     - [Make large values likelier, eq-tilt, "Choose the tilt so that the rare value becomes the mean."]
     - [A tilted sample, fig-tilt]
     - [The ratio depends on the sum alone, eq-tilted-ratio]
-    - [What counts as efficient?, def-bounded-error]
+    - ["What counts as efficient?", def-bounded-error]
     - [Sums, thm-tilting]
     - [Random walks, thm-siegmund]
     - [Where it breaks with two ways to fail, fig-two-sides]
@@ -54,7 +54,7 @@
     - [The collapse in high dimension, fig-collapse]
 - title: Learning a proposal
   slides:
-    - [Which Gaussian is best?, prop-moment-matching]
+    - ["Which Gaussian is best?", prop-moment-matching]
     - [Approach the event level by level, alg-cross-entropy]
     - [Cross-entropy in the plane, fig-ce-ellipses]
     - [Cross-entropy in high dimension, fig-ce-spectrum]
@@ -70,7 +70,7 @@
     - [The theorem, thm-projection]
     - [Small variances matter most, fig-small]
     - [The algorithm, alg-projection]
-    - [How many directions?, alg-rank]
+    - ["How many directions?", alg-rank]
     - [When the mean is the best direction, thm-mean]
 - title: Five test cases
   slides:
@@ -87,7 +87,7 @@
   slides:
     - [Points from a Markov chain, fig-autocorrelation]
     - [Directions from gradients, fig-gradients]
-    - [What should efficiency mean?, def-efficiency]
+    - ["What should efficiency mean?", def-efficiency]
     - [Cross-entropy with exact moments, alg-ce-deterministic]
     - [The levels, fig-ce-levels]
     - [Ideal proposals are efficient, thm-ideal]
