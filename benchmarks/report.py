@@ -218,7 +218,7 @@ def beside_baseline(results):
         worse = [
             row["problem"].replace(ONE_OUTPUT, " (one output)")
             for row, was in zip(rows, old, strict=True)
-            if yardstick.log_ratio(row, was) > np.log(yardstick.MUCH_WORSE)
+            if yardstick.is_much_worse(row, was)
         ]
         yield {
             "set": label,

@@ -35,6 +35,10 @@ def log_ratio(row, baseline):
     return _log_error(row, count) - _log_error(baseline, count)
 
 
+def is_much_worse(row, baseline):
+    return log_ratio(row, baseline) > np.log(MUCH_WORSE)
+
+
 def ratio(rows, baseline):
     """The geometric mean of error ÷ baseline, and the ends of its 95% interval.
 
@@ -72,7 +76,7 @@ def against(rows, baseline):
             f"{row['problem']} with {row['budget']:,} calls: {short(row['error'])}% against "
             f"{short(was['error'])}%"
             for row, was in zip(group, old, strict=True)
-            if log_ratio(row, was) > np.log(MUCH_WORSE)
+            if is_much_worse(row, was)
         ]
     return lines, worse
 

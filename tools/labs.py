@@ -11,14 +11,13 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
+from projis._estimator.sheets.text import as_text
 from tools.pages import ROOT
 
 SOURCES = ROOT / "course" / "labs"
 COURSE = ROOT / "_build" / "labs"
 #: A cell's tag ``points-3`` makes it a check that is worth three points.
 POINTS = "points-"
-#: A spreadsheet takes a text that begins with one of these for a formula.
-FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 def read(path: Path) -> NotebookNode:
@@ -88,7 +87,7 @@ def mark(folder: Path, course: Path) -> Path:
             row = ["", "", "could not be read"]
             if grade and (course / marked).exists():
                 row = [grade["score"], grade["max_score"], str(marked)]
-            writer.writerow(["'" * name.startswith(FORMULA_STARTS) + name, path.stem, *row])
+            writer.writerow([as_text(name), path.stem, *row])
     return marks
 
 

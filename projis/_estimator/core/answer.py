@@ -250,12 +250,15 @@ def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> 
     is_safe_fault = np.isnan(table.outputs[:, 0]) & ~inside & ~table.rows(Kind.EXPLORATION)
     if is_safe_fault.any() and aim.predictor(table.x[is_safe_fault]).margin.max() > 0:
         return (SAFE_FAULTS,)
+    is_table_alone = len(table) == table.count(Kind.KNOWN)
+    if not (aim.predictor.is_young or is_table_alone):
+        return ()
     # A young surrogate's errors are capped, which must not make a wild guess look sure.
     x, weights, prediction = Block.draw(aim, np.random.default_rng(plan.seed))
     sds = replace(aim.predictor, is_young=False).sds(x, prediction.column)
     is_guess = aim.predictor.is_young & (sds > GUESSING)
     # With a table alone, no call has gone to test an output that was never seen to fail.
-    if len(table) == table.count(Kind.KNOWN):
+    if is_table_alone:
         is_guess |= ~np.isin(prediction.column, aim.predictor(table.x[inside]).column)
     masses = weights * prediction.expected
     return (GUESS,) if masses @ is_guess > masses.sum() / 2 else ()

@@ -87,12 +87,15 @@ def read(path: Path, wanted: list[str]) -> tuple[list[str], Rows, str]:
     return list(map(_name, header)), [row for row in rows if row[1] != header], best[2]
 
 
+def as_text(name: str) -> str:
+    """With an apostrophe before it, if a spreadsheet would take it for a formula."""
+    return "'" * name.startswith(FORMULA) + name
+
+
 def write(path: Path, header: list[str], rows: Iterable[list[int | float | str]]) -> None:
     """Numbers keep all their digits. A name that looks like a formula gets an apostrophe."""
     buffer = io.StringIO()
-    csv.writer(buffer).writerows(
-        [["'" * name.startswith(FORMULA) + name for name in header], *rows]
-    )
+    csv.writer(buffer).writerows([[as_text(name) for name in header], *rows])
     text, draft = buffer.getvalue(), path.with_name(f".{path.name}.{os.getpid()}")
     try:
         # Excel needs the byte order mark to read UTF-8, and simple scripts do better without it.
