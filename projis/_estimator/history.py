@@ -17,6 +17,8 @@ from projis._estimator.core.target import Event
 STAGES, SPACING = 6, 0.85
 #: An estimate with a larger relative error than this is not worth showing.
 VAGUE = 1.0
+#: A picture does not show the earlier estimates more finely than to this relative error.
+VISIBLE = 0.02
 
 
 def _stages(table: Table) -> list[tuple[int, int]]:
@@ -48,7 +50,7 @@ def history(answer: Answer, past: Mapping[int, Predictor], plan: Plan) -> dict[s
             if answer.aim and count in past:
                 aim = replace(answer.aim, predictor=past[count].at(answer.aim.predictor.level))
             table, rng = Table(answer.table.rounds[:count]), np.random.default_rng(plan.seed)
-            then = Answer.of(table, limit_state, None, aim, plan, rng)
+            then = Answer.of(table, limit_state, None, aim, replace(plan, rtol=VISIBLE), rng)
         if then is answer or (then.value.mean and then.value.relative_error < VAGUE):
             average = then.average
             with np.errstate(over="ignore", invalid="ignore"):

@@ -30,6 +30,9 @@ NOTABLE = 0.003
 FAR_TOO_LOW = 1.5
 #: A surrogate only guesses where its error is this many standard deviations of the output.
 GUESSING = 2.0
+#: One that errs by this many at ordinary inputs misses so much of the output that it may well miss
+#: a failure mode. A few hundred calls, all aimed at the modes that it knows, cannot tell.
+ROUGH = 0.25
 RETURN_ALL = (
     'If the output is the least of several margins, return them all, and pass system="any".'
 )
@@ -41,6 +44,7 @@ HIDDEN_MODE = (
 )
 UNTESTED = "No call has both tested the surrogate and reached the event."
 GUESS = "Most of the probability lies far from all the calls, where the surrogate only guesses."
+TOO_ROUGH = f"The surrogate is too rough to rule out other failure regions. {RETURN_ALL}"
 SAFE_FAULTS = "Calls went wrong at points where the surrogate predicts failure, and count as safe."
 
 
@@ -190,6 +194,8 @@ class Answer:
         if isinstance(target, Event) and not inside.any():
             doubts = ("The event was never seen.",)
         doubts = doubts or _weaknesses(value, MOST_ERROR)
+        if not doubts and aim and isinstance(target, Event) and _is_too_rough(aim, rng):
+            doubts = (TOO_ROUGH,)
         return cls(table, limit_state, value, doubts, tuple(counted), aim)
 
     @property
@@ -241,6 +247,17 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
     if value.shape > HEAVY_TAIL and error > NOTABLE_ERROR:
         return (f"The terms have a heavy tail (Pareto shape {value.shape:.2f}).",)
     return ()
+
+
+def _is_too_rough(aim: Aim, rng: np.random.Generator) -> bool:
+    """Whether a young surrogate errs much at ordinary inputs, in the outputs that fail."""
+    if not aim.predictor.is_young:
+        return False
+    x, weights, prediction = Block.draw(aim, rng)
+    ordinary = rng.standard_normal(x.shape)
+    sds = replace(aim.predictor, is_young=False).sds(ordinary, prediction.column)
+    masses = weights * prediction.expected
+    return bool(masses @ (sds > ROUGH) > masses.sum() / 2)
 
 
 def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> tuple[str, ...]:

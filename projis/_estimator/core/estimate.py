@@ -138,6 +138,13 @@ def is_contradicted(entry: Entry, limit_state: LimitState, slight: float) -> boo
     return bool(abs(value.mean - entry.batch.notes["integral"]) > CLEARLY * value.stderr + slight)
 
 
+def calls_error(entry: Entry, limit_state: LimitState) -> float:
+    """The part of a round's relative error that comes from its calls."""
+    notes, misses = entry.batch.notes, limit_state.integrand(entry.outputs) - entry.batch.expected
+    terms = np.exp(entry.batch.log_weights - notes["log_unit"]) * misses
+    return float(np.linalg.norm(terms.clip(-LARGEST, LARGEST)))
+
+
 def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
     """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
     calls = sum(len(entry.batch) for entry in entries)

@@ -1,6 +1,7 @@
 """What has been learned from a table: a surrogate for the model, and one for each hidden mode."""
 
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from itertools import takewhile
 
 import numpy as np
@@ -32,6 +33,12 @@ LEAST_VARIED = 30
 TEACHING_RADIUS = 8.0
 #: The owner of a point that teaches no surrogate.
 NOBODY = -1
+
+
+class Refit(Enum):
+    """Which families of surrogates are still worth the time of a fit."""
+
+    ALL, BEST, NONE = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +139,9 @@ class Learned:
         count = min(max(len(new) // TEST_PARTS, LEAST_TESTS), MOST_TESTS, len(table) // TEST_PARTS)
         return np.isin(np.arange(len(table)), rng.permutation(new)[:count])
 
-    def after(self, table: Table, limit_state: LimitState, rng: np.random.Generator) -> "Learned":
+    def after(
+        self, table: Table, limit_state: LimitState, refit: Refit, rng: np.random.Generator
+    ) -> "Learned":
         """What is known once the last round of the ``table`` has been taken in."""
         outputs, selections = table.outputs, list(self.selections)
         if self.is_flat:  # the tests so far had nothing to tell the families apart by
@@ -152,13 +161,13 @@ class Learned:
         held_out = self._held_out(table, is_telling & (owners >= 0), rng)
         for i, selection in enumerate(selections):
             rows = is_telling & ((owners == i) | (i > 0) & ~failed & ~table.rows(Kind.EXPLORATION))
-            if not varied or not rows[len(self.owners) :].any():
+            if not (varied and rows[len(self.owners) :].any()) or refit is Refit.NONE:
                 continue
             own = np.where(owners == i, scores, -np.inf)[rows]  # elsewhere a hidden mode is safe
             data = Data(self.coordinates, table.x[rows], own, boundary, held_out[rows])
             if not i:
                 data = data.with_outputs(limit_state, outputs[rows], table.gradients)
-            selections[i] = selection.updated(data, rng)
+            selections[i] = selection.updated(data, rng, refit is Refit.BEST and not i)
         learned = Learned(self.coordinates, tuple(selections), limit_state, owners, is_flat=is_flat)
         # A hidden mode that has no fit yet keeps its number, so the later ones wait with it.
         if not (fits := tuple(filter(None, takewhile(bool, (each.best for each in selections))))):
@@ -179,12 +188,10 @@ class Learned:
         failed = self.limit_state.inside(table.outputs)
         is_untaught = (self.owners == NOBODY) | np.isinf(scores) | table.rows(Kind.CHECK)
         rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS)
-        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so,
-        # unless the output is known to hide modes, whose first rough fits explain too much.
+        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
         is_far = table.rows(Kind.EXPLORATION)
         is_suspect = np.arange(len(table)) >= len(before.owners)
         is_suspect[list(before.surprises)] = True
-        is_suspect |= len(predictor.fits) > 1
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.

@@ -7,12 +7,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from projis._estimator.core import checks, designs, exploration, faults, subsets
+from projis._estimator.core import checks, designs, estimate, exploration, faults, subsets
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.answer import Answer
 from projis._estimator.core.boundary import Boundary
 from projis._estimator.core.goal import aim_of, reached_by
-from projis._estimator.core.learning import Learned
+from projis._estimator.core.learning import Learned, Refit
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.predictor import Predictor
@@ -74,14 +74,28 @@ class Loop:
             if count not in self._learned:
                 so_far = table if count == len(table.rounds) else Table(table.rounds[:count])
                 learned = learned or Learned.nothing(self.plan, self._coordinates)
-                rng = self._rng(so_far, Purpose.LEARNING)
-                self._learned[count] = learned.after(so_far, question.settled(so_far), rng)
+                rng, limit_state = self._rng(so_far, Purpose.LEARNING), question.settled(so_far)
+                refit = self._refit(so_far, limit_state)
+                self._learned[count] = learned.after(so_far, limit_state, refit, rng)
             learned = self._learned[count]
             numbers = len(learned.owners) * (self.inputs.dimension + question.width)
             if learned.predictor and numbers <= PAST_NUMBERS:
                 self.past[count] = learned.predictor
         self._learned = {k: self._learned[k] for k in counts[-2:] if k in self._learned}
         return self._learned[len(table.rounds)]
+
+    def _refit(self, table: Table, limit_state: LimitState) -> Refit:
+        """After a large last round, the answer is an average that no new fit would change.
+
+        Before that, no rival is tried while the calls leave less than the finest error.
+        """
+        last, calls = table.rounds[-1][0], len(table) - table.count(Kind.KNOWN)
+        if last.batch.kind != Kind.IMPORTANCE:
+            return Refit.ALL
+        if calls >= self.plan.most_calls and len(last.batch) >= estimate.MANY_CALLS:
+            return Refit.NONE
+        variance = len(last.batch) * estimate.calls_error(last, limit_state) ** 2
+        return Refit.BEST if variance < FINEST**2 * self.plan.horizon(calls) else Refit.ALL
 
     def _aim(self, table: Table, learned: Learned) -> Aim | None:
         if (count := len(table.rounds)) not in self._aims:

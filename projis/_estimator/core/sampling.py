@@ -18,16 +18,14 @@ from projis._estimator.core.table import Batch, Kind
 
 #: The surrogate is averaged over quasi-random blocks of this size, and over at least so many.
 BLOCK, LEAST_BLOCKS = 1024, 4
-#: It takes between these many points for each call…
-LEAST_RATIO, MOST_RATIO = 3, 16
-#: …until their variance is this share of that of the calls.
-FREE_SHARE = 0.3
-#: Where they would still leave this many times the finest error, it takes up to the second number.
-ROUGH, UTMOST_RATIO = 4, 64
+#: It takes at least this many points for each call, and goes on until their variance is the second
+#: number as a share of that of the calls.
+LEAST_RATIO, FREE_SHARE = 3, 0.3
+#: But they cost time. As in Neyman's allocation, a call gets at most this many for each unit of
+#: their standard deviation, up to so many units. A round has at least the time of so many calls.
+POINTS_PER_UNIT, MOST_UNITS, LEAST_TIME = 20, 3.0, 500
 #: Quasi-random points are not counted on to cut a variance by more than this factor.
 MOST_GAIN = 8
-#: So many numbers cost next to nothing, however few the calls are.
-CHEAP = 60_000
 #: The share of the calls that ignore the surrogate's opinion.
 BLIND = 0.1
 #: However sure a surrogate is, π is feared to have this error. So the calls that a sharp boundary
@@ -98,17 +96,12 @@ def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator)
     """Enough for the surrogate's integral to add little to the error of so many calls."""
     if finest == np.inf:
         return LEAST_RATIO * size // BLOCK + 1
-    most = max(MOST_RATIO * size, CHEAP // len(aim.projected.frame.directions))
-    count = int(np.clip(most // BLOCK // 2, LEAST_BLOCKS, 2 * LEAST_BLOCKS))
-    whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(count)])
+    whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)])
     of_calls = FREE_SHARE * np.mean(whole.merits(aim)) ** 2 / size
     variance = float(np.var([block.integral for block in pilot], ddof=1))
     scatter = BLOCK * max(variance, whole.least_variance)
-    wanted = max(
-        min(scatter / max(of_calls, finest**2), most),
-        min(scatter / max(of_calls, (ROUGH * finest) ** 2), UTMOST_RATIO * size),
-        LEAST_RATIO * size,
-    )
+    most = POINTS_PER_UNIT * min(np.sqrt(scatter), MOST_UNITS) * max(size, LEAST_TIME)
+    wanted = max(min(scatter / max(of_calls, finest**2), most), LEAST_RATIO * size)
     return max(int(wanted) // BLOCK + 1, LEAST_BLOCKS)
 
 

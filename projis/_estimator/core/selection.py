@@ -191,10 +191,12 @@ class Selection:
         """The fit with the least error on unseen points."""
         return min(self.fits.values(), key=lambda fit: fit.lag, default=None)
 
-    def _is_due(self, name: str, data: Data) -> bool:
+    def _is_due(self, name: str, data: Data, is_settled: bool) -> bool:
         """Whether a family is in contention, or has not been tried for long."""
         if len(data.x) < self.families[name].least_points:
             return False
+        if is_settled and self.best:
+            return self.fits.get(name) is self.best
         if (last := self.fits.get(name)) is None or last is self.best:
             return True
         allowance = np.log(CONTENDING) + 1 / np.sqrt(data.held_out.sum() + 1)
@@ -228,8 +230,13 @@ class Selection:
         fit = replace(fit, surrogate=renewed or tested.including(training))
         return fit, misses.sum() / max(len(misses), 1)
 
-    def updated(self, data: Data, rng: np.random.Generator) -> "Selection":
-        """Refit the families that are due, and test them on the held-out points."""
+    def updated(
+        self, data: Data, rng: np.random.Generator, is_settled: bool = False
+    ) -> "Selection":
+        """Refit the families that are due, and test them on the held-out points.
+
+        If the choice ``is_settled``, only the best is due.
+        """
         fits, errors, size = dict(self.fits), dict[str, float](), len(data.x)
         is_tolled = size > TOLL_FREE
         for name in sorted(self.families, key=lambda name: is_tolled * self.families[name].toll):
@@ -237,7 +244,7 @@ class Selection:
             # No family is fitted that could gain next to nothing, even if it were exact.
             if data.held_out.sum() >= RECORD and min(errors.values(), default=1) < least + ENOUGH:
                 fits.pop(name, None)
-            elif self._is_due(name, data):
+            elif self._is_due(name, data, is_settled):
                 fits.pop(name, None)
                 if found := self._refitted(name, data, rng):
                     fits[name], errors[name] = found[0], found[1] + least

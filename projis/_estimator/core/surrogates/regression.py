@@ -37,7 +37,8 @@ def _parts(coordinates: Coordinates, x: FloatArray) -> tuple[FloatArray, FloatAr
     """In rows: the scores and the radius; and the two ways in which each input may be reshaped."""
     scores = coordinates.scores(x)
     radius = (np.einsum("pi,pi->p", x, x) - x.shape[1]) / np.sqrt(2 * x.shape[1])
-    base = np.vstack([scores.T, radius], dtype=np.float32)
+    base = np.empty((scores.shape[1] + 1, len(x)), np.float32)  # each row lies together in memory
+    base[:-1], base[-1] = scores.T, radius
     shapes = np.zeros((2, *scores.T.shape), np.float32)
     if not coordinates.is_normal:
         shapes[0] = coordinates.read(coordinates.tables[-1], scores).T - base[:-1]
@@ -47,9 +48,9 @@ def _parts(coordinates: Coordinates, x: FloatArray) -> tuple[FloatArray, FloatAr
 
 
 def _reshaped(base: FloatArray, shapes: FloatArray, amounts: FloatArray) -> FloatArray:
-    t = base.copy()
-    for shape, amount in zip(shapes, amounts.astype(np.float32), strict=True):
-        t[:-1] += amount[:, None] * shape
+    t = np.zeros_like(base)
+    np.matmul(amounts.T[:, None].astype(np.float32), shapes.swapaxes(0, 1), out=t[:-1, None])
+    t += base
     return t
 
 

@@ -15,6 +15,8 @@ from projis._checks import FloatArray
 from projis._estimator.core.surrogates.coordinates import SCALES
 from projis._estimator.core.surrogates.process.warp import LIMITS, Warp, candidates
 
+#: The coordinates t and the bends b of some points.
+Features = tuple[FloatArray, FloatArray]
 #: Normal priors on logarithms, as a mean and a standard deviation: for the shares of the rough
 #: part, the plane and the noise; for the rough part's rate; and for the size of the bends.
 SHARES = np.array([[-4.0, 5.0], [0.0, 2.5], [-16.0, 6.0], [0.5, 1.0], [-2.0, 1.5]])
@@ -34,6 +36,8 @@ JITTER = 1e-12
 BOUND = 6.0
 #: Oblique and radial coordinates are sinh of this times a parameter: mostly small, at times large.
 POOLING = 2.0
+#: No d²/2 counts as larger than this. Its exponential would be a subnormal number, which is slow.
+FURTHEST = 70.0
 
 
 @cache
@@ -89,9 +93,9 @@ class Kernel:
         return {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
 
     @cached_property
-    def shares(self) -> FloatArray:
+    def shares(self) -> list[float]:
         """``rough``, ``plane``, the noise, ``rate``, and the size of the bends."""
-        return np.exp(SHARES[:, 0] + SHARES[:, 1] * self.blocks["shares"])
+        return np.exp(SHARES[:, 0] + SHARES[:, 1] * self.blocks["shares"]).tolist()
 
     @cached_property
     def _crowding(self) -> float:
@@ -133,11 +137,12 @@ class Kernel:
         """A column for each oblique coordinate: its slopes along the inputs' own coordinates."""
         return self.free_slopes + _trends(self.n) @ np.sinh(POOLING * self.blocks["slope trends"])
 
-    def features(self, own: FloatArray, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def features(self, own: FloatArray, scores: FloatArray) -> Features:
         """t, of the inputs' own coordinates, the oblique ones and the sum of the bends; and b."""
-        bends = self.bends * (scores * scores - 1)
-        radial = np.sinh(POOLING * self.blocks["radial"]) * bends.sum(axis=1, keepdims=True)
-        return np.hstack([own, own @ self.slopes, radial]), bends
+        bends = scores * scores - 1
+        bends *= self.bends.astype(own.dtype)
+        radial = float(np.sinh(POOLING * self.blocks["radial"][0])) * bends.sum(1, keepdims=True)
+        return np.hstack([own, own @ self.slopes.astype(own.dtype), radial]), bends
 
     def pull_back(self, by_t: FloatArray, by_b: FloatArray) -> tuple[FloatArray, FloatArray]:
         """From derivatives by t and b to those by the own coordinates and by the bends."""
@@ -149,12 +154,12 @@ class Kernel:
         products = first @ second.T
         exponents = products - np.einsum("pi,pi->p", first, first)[:, None] / 2
         exponents -= np.einsum("pi,pi->p", second, second) / 2
-        np.clip(exponents, -300, 0, out=exponents)
+        np.clip(exponents, -FURTHEST, 0, out=exponents)
         r = np.sqrt(-2 * self.shares[3] ** 2 * exponents)
         return products, np.exp(exponents, out=exponents), r, np.exp(-r)
 
-    def __call__(self, first: tuple[FloatArray, ...], second: tuple[FloatArray, ...]) -> FloatArray:
-        """The matrix for two sets of ``features``."""
+    def __call__(self, first: Features, second: Features) -> FloatArray:
+        """The matrix for two sets of features."""
         products, matrix, r, decay = self.parts(first[0], second[0])
         products += first[1] @ second[1].T
         r += 1
@@ -166,10 +171,10 @@ class Kernel:
         matrix += 1
         return matrix
 
-    def variances(self, features: tuple[FloatArray, ...]) -> FloatArray:
+    def variances(self, features: Features) -> FloatArray:
         """The kernel of each point with itself, without the noise."""
         squares = sum(np.einsum("pi,pi->p", part, part) for part in features)
-        return 2 + self.shares[0] + self.shares[1] * squares
+        return 2 + self.shares[0] + self.shares[1] * np.asarray(squares, float)
 
     def whitener(self, matrix: FloatArray) -> FloatArray:
         """The inverse of the Cholesky factor of this matrix, once the noise has been added."""
@@ -195,7 +200,7 @@ class Evidence:
     #: The y at which the model's own output is 0.
     zero: float
 
-    def _features(self, kernel: Kernel) -> tuple[FloatArray, FloatArray]:
+    def _features(self, kernel: Kernel) -> Features:
         return kernel.features(np.einsum("kpi,ki->pi", self.scaled, kernel.weights), self.scores)
 
     def best_warp(self, kernel: Kernel) -> Kernel:

@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from projis._checks import FloatArray, Indices
 from projis._estimator.core.surrogates.base import Link, Surrogate, Training
 from projis._estimator.core.surrogates.coordinates import SCALES
-from projis._estimator.core.surrogates.process.kernel import JITTER, Evidence, Kernel
+from projis._estimator.core.surrogates.process.kernel import JITTER, Evidence, Features, Kernel
 from projis._estimator.core.surrogates.process.warp import Warp
 
 #: The time of a fit grows as the cube of its points. It takes at most so many for each input,
@@ -28,6 +28,9 @@ LEAST_SHARE, MOST_OWN = 0.05, 4
 MOST_JUDGED = 16
 #: Kernels are computed this many entries at a time, which fit in a processor's cache.
 PIECE = 32_000
+#: Single precision is tried at so many points, this far from evaluated ones along each input. Its
+#: rounding is harmless below the third number as a share of the standard deviation.
+PROBES, PROBE_STEP, HARMLESS = 32, 0.3, 0.1
 #: Outputs are cut off at this multiple of their typical size.
 LARGEST = 1e12
 #: Outputs are rounded to this many binary digits. A model's last digits may depend on how its
@@ -93,11 +96,16 @@ class Process:
     def _table(self) -> FloatArray:
         return np.einsum("kig,ki->ig", self.training.coordinates.tables, self.kernel.weights)
 
-    def _place(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.kernel.features(self.training.coordinates.read(self._table, scores), scores)
+    @cached_property
+    def _single_table(self) -> FloatArray:
+        return self._table.astype(np.float32)
+
+    def _place(self, scores: FloatArray) -> Features:
+        table = self._single_table if scores.dtype == np.float32 else self._table
+        return self.kernel.features(self.training.coordinates.read(table, scores), scores)
 
     @cached_property
-    def _features(self) -> tuple[FloatArray, FloatArray]:
+    def _features(self) -> Features:
         return self._place(self.training.coordinates.scores(self.training.x))
 
     @cached_property
@@ -109,18 +117,33 @@ class Process:
         amplitudes = np.square(white).mean(axis=0) + TINY
         return whitener, values.mean(axis=0), whitener.T @ white, amplitudes
 
-    def predict(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The means and the standard deviations, at points with these normal scores."""
+    def _predict(self, scores: FloatArray, precision: type) -> tuple[FloatArray, FloatArray]:
         whitener, priors, alpha, amplitudes = self._solution
+        whitener, alpha, known_t, known_b = (
+            part.astype(precision, copy=False) for part in (whitener, alpha, *self._features)
+        )
+        multiply = blas.get_blas_funcs("trmm", [whitener])
         means, left, size = [], [], max(PIECE // len(alpha), 1)
         for start in range(0, max(len(scores), 1), size):
-            features = self._place(scores[start : start + size])
-            links = self.kernel(features, self._features)
-            means.append(priors + links @ alpha)
-            white = blas.dtrmm(1.0, whitener, links.T, lower=True, overwrite_b=True)
+            features = self._place(scores[start : start + size].astype(precision))
+            links = self.kernel(features, (known_t, known_b))
+            means.append(links @ alpha)
+            white = multiply(1.0, whitener, links.T, lower=True, overwrite_b=True)
             left.append(self.kernel.variances(features) - np.einsum("qp,qp->p", white, white))
         variances = np.maximum(np.concatenate(left), JITTER) + self.kernel.shares[2]
-        return np.concatenate(means), np.outer(np.sqrt(variances), np.sqrt(amplitudes))
+        return priors + np.concatenate(means), np.outer(np.sqrt(variances), np.sqrt(amplitudes))
+
+    @cached_property
+    def _precision(self) -> type:
+        """Single precision is twice as fast. It serves where the process errs far more."""
+        rng, x = np.random.default_rng(0), self.training.x[-PROBES:]
+        scores = self.training.coordinates.scores(x + PROBE_STEP * rng.standard_normal(x.shape))
+        double, single = (np.array(self._predict(scores, p)) for p in (np.float64, np.float32))
+        return np.float32 if (abs(single - double) < HARMLESS * double[1]).all() else np.float64
+
+    def predict(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The means and the standard deviations, at points with these normal scores."""
+        return self._predict(scores, self._precision)
 
     def slopes(self, scores: FloatArray, columns: Indices) -> FloatArray:
         """The gradients of the means, along the normal scores."""
