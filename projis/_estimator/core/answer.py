@@ -183,7 +183,7 @@ class Answer:
         doubts: tuple[str, ...] = ()
         if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
-            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim, plan)
+            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim)
             if not (value and (doubts or estimate.stands_alone(value, counted))):
                 rival = value.relative_error if value else np.inf
                 word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
@@ -194,8 +194,8 @@ class Answer:
         if isinstance(target, Event) and not inside.any():
             doubts = ("The event was never seen.",)
         doubts = doubts or _weaknesses(value, MOST_ERROR)
-        if not doubts and aim and isinstance(target, Event) and _is_too_rough(aim, rng):
-            doubts = (TOO_ROUGH,)
+        if not doubts and aim and isinstance(target, Event):
+            doubts = _lack_of_support(table, inside, aim, rng)
         return cls(table, limit_state, value, doubts, tuple(counted), aim)
 
     @property
@@ -249,33 +249,30 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
     return ()
 
 
-def _is_too_rough(aim: Aim, rng: np.random.Generator) -> bool:
-    """Whether a young surrogate errs much at ordinary inputs, in the outputs that fail."""
-    if not aim.predictor.is_young:
-        return False
-    x, weights, prediction = Block.draw(aim, rng)
-    ordinary = rng.standard_normal(x.shape)
-    sds = replace(aim.predictor, is_young=False).sds(ordinary, prediction.column)
-    masses = weights * prediction.expected
-    return bool(masses @ (sds > ROUGH) > masses.sum() / 2)
-
-
-def _against_the_surrogate(table: Table, inside: Mask, aim: Aim, plan: Plan) -> tuple[str, ...]:
-    """Why the surrogate's own probability is not to be trusted."""
+def _against_the_surrogate(table: Table, inside: Mask, aim: Aim) -> tuple[str, ...]:
+    """Why the average of the rounds is to be preferred to the surrogate's own probability."""
     if not inside[table.rows(Kind.LEARNING, Kind.IMPORTANCE, Kind.KNOWN, Kind.CHAIN)].any():
         return (UNTESTED,)
     is_safe_fault = np.isnan(table.outputs[:, 0]) & ~inside & ~table.rows(Kind.EXPLORATION)
     if is_safe_fault.any() and aim.predictor(table.x[is_safe_fault]).margin.max() > 0:
         return (SAFE_FAULTS,)
+    return ()
+
+
+def _lack_of_support(
+    table: Table, inside: Mask, aim: Aim, rng: np.random.Generator
+) -> tuple[str, ...]:
+    """With few calls, most of the probability must lie where the surrogate is well founded."""
     is_table_alone = len(table) == table.count(Kind.KNOWN)
     if not (aim.predictor.is_young or is_table_alone):
         return ()
+    x, weights, prediction = Block.draw(aim, rng)
     # A young surrogate's errors are capped, which must not make a wild guess look sure.
-    x, weights, prediction = Block.draw(aim, np.random.default_rng(plan.seed))
-    sds = replace(aim.predictor, is_young=False).sds(x, prediction.column)
-    is_guess = aim.predictor.is_young & (sds > GUESSING)
-    # With a table alone, no call has gone to test an output that was never seen to fail.
-    if is_table_alone:
-        is_guess |= ~np.isin(prediction.column, aim.predictor(table.x[inside]).column)
+    uncapped, columns = replace(aim.predictor, is_young=False), prediction.column
+    is_guess = uncapped.sds(x, columns) > GUESSING
+    if is_table_alone:  # no call has gone to test an output that was never seen to fail
+        is_guess |= ~np.isin(columns, aim.predictor(table.x[inside]).column)
+    is_rough = uncapped.sds(rng.standard_normal(x.shape), columns) > ROUGH
     masses = weights * prediction.expected
-    return (GUESS,) if masses @ is_guess > masses.sum() / 2 else ()
+    tests = (GUESS, is_guess), (TOO_ROUGH, is_rough)
+    return tuple(doubt for doubt, where in tests if masses @ where > masses.sum() / 2)[:1]

@@ -139,10 +139,11 @@ def is_contradicted(entry: Entry, limit_state: LimitState, slight: float) -> boo
 
 
 def calls_error(entry: Entry, limit_state: LimitState) -> float:
-    """The part of a round's relative error that comes from its calls."""
+    """The part of a round's relative error that comes from its calls, or was expected to."""
     notes, misses = entry.batch.notes, limit_state.integrand(entry.outputs) - entry.batch.expected
-    terms = np.exp(entry.batch.log_weights - notes["log_unit"]) * misses
-    return float(np.linalg.norm(terms.clip(-LARGEST, LARGEST)))
+    terms = (np.exp(entry.batch.log_weights - notes["log_unit"]) * misses).clip(-LARGEST, LARGEST)
+    stderr = np.sqrt(max(terms @ terms, notes["expected_variance"]))
+    return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
 
 
 def stands_alone(sampled: Value, entries: list[Entry]) -> bool:

@@ -32,6 +32,9 @@ FINEST = 0.0025
 EXACT = 3e-4
 #: A poor surrogate promises a smaller variance than its rounds then have, by about this factor.
 OPTIMISM = 3.0
+#: A plane needs so many calls for each input. If the budget has them, a surrogate is not given up
+#: before.
+PLANE_CALLS = 2
 #: An old surrogate is kept if its points and their outputs are no more numbers than this.
 PAST_NUMBERS = 400_000
 
@@ -196,6 +199,8 @@ class Loop:
     def _chains_are_better(self, aim: Aim, learned: Learned, calls: int, variance: float) -> bool:
         """Whether subset simulation is affordable, and promises less than this ``variance``."""
         if not (self.plan.allows_chains and isinstance(learned.limit_state.target, Event)):
+            return False
+        if calls < PLANE_CALLS * self.plan.n < self.plan.horizon(calls) / 2:
             return False
         theirs = subsets.variance_per_call(aim.log_probability)
         return subsets.is_affordable(theirs, calls, self.plan) and OPTIMISM * variance > theirs

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.predictor import Prediction, Predictor
+from projis._estimator.core.predictor import SOFTNESS, Prediction, Predictor
 
-#: Gauss and Hermite's rule with three nodes, for a mean over a standard normal error.
-NODES, NODE_WEIGHTS = np.sqrt(3) * np.array([-1.0, 0, 1]), np.array([1, 4, 1]) / 6
-#: Heavy tails are allowed for by this share of the change between errors of the second size.
-FEARED_SHARE, FEARED_ERROR = 0.05, 6.0
+#: Gauss and Hermite's rule, for a mean over a standard normal error. It reaches out to 3.75.
+NODES, NODE_WEIGHTS = special.roots_hermitenorm(7)
+NODE_WEIGHTS /= NODE_WEIGHTS.sum()
+#: Heavy tails are allowed for by this share of the change between the outermost nodes.
+FEARED_SHARE = 0.08
 #: A prediction goes at most this many times as far from the offset as any real output has.
 REACH = 3.0
 
@@ -35,15 +37,14 @@ class MeanPredictor(Predictor):
     def __call__(self, x: FloatArray) -> Prediction:
         fit, ends = self.fits[0], REACH * np.subtract(self.seen, self.level)
         means, sds = fit.surrogate.predict(x)
-        shifts = np.r_[NODES, -FEARED_ERROR, FEARED_ERROR]
-        latent = means + shifts * fit.inflation * sds
+        latent = means + NODES * SOFTNESS * fit.inflation * sds
         values = fit.scores(latent.reshape(-1, 1)).reshape(len(x), -1)
         unit = abs(ends).max()
         values = np.clip(values - self.level, *ends) / unit
-        expected = values[:, :3] @ NODE_WEIGHTS
-        spreads = np.sqrt(np.square(values[:, :3] - expected[:, None]) @ NODE_WEIGHTS)
-        feared = spreads + FEARED_SHARE * (values[:, 4] - values[:, 3])
-        log_sizes = np.log(np.hypot(expected, feared) + 1e-300) + np.log(unit)
+        expected = values @ NODE_WEIGHTS
+        spreads = np.sqrt(np.square(values - expected[:, None]) @ NODE_WEIGHTS)
+        feared = spreads + FEARED_SHARE * (values[:, -1] - values[:, 0])
+        log_sizes = np.log(np.hypot(expected, spreads) + 1e-300) + np.log(unit)
         margins, errors = (means[:, 0] - self._ends[1]) / self.units[0], sds[:, 0] / self.units[0]
         columns = np.zeros(len(x), np.intp)
         return Prediction(

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize
 
 from projis._checks import FloatArray, Indices
 from projis._estimator.core.surrogates.base import Surrogate, Training
 from projis._estimator.core.surrogates.coordinates import Coordinates
 from projis._estimator.core.surrogates.forms import Form, Planes, Weights
 from projis._estimator.core.surrogates.ranks import Ordered, Ranks, nearness
+from projis._estimator.core.surrogates.starts import bent_inputs, first_planes
 
 #: A fit takes at most so many points, or so many for each input if that is more.
 ROOM, ROOM_PER_INPUT = 5000, 4
@@ -24,8 +25,6 @@ SETTLED = 4
 LEAST_STRESS, MOST_STRESS = 0.03**2, 0.2
 #: A start whose error is below this is left as it is.
 EXACT = 1e-4
-#: A point is outlying from this many times the median squared distance from the middle on.
-OUTLYING = 3.0
 #: The values are pulled towards where they began, by this much plus the second number times the
 #: error of that start. The order alone would let a poor fit lose its stress by bunching them up.
 ANCHOR, ANCHOR_PER_ERROR = 0.01, 3.0
@@ -33,23 +32,25 @@ ANCHOR, ANCHOR_PER_ERROR = 0.01, 3.0
 EVEN_PER_ERROR = 2.0
 
 
-def _parts(coordinates: Coordinates, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """In rows: the scores and the radius; and the two ways in which each input may be reshaped."""
-    scores = coordinates.scores(x)
-    radius = (np.einsum("pi,pi->p", x, x) - x.shape[1]) / np.sqrt(2 * x.shape[1])
-    base = np.empty((scores.shape[1] + 1, len(x)), np.float32)  # each row lies together in memory
-    base[:-1], base[-1] = scores.T, radius
-    shapes = np.zeros((2, *scores.T.shape), np.float32)
+def _parts(coordinates: Coordinates, x: FloatArray, bent: Indices) -> tuple[FloatArray, FloatArray]:
+    """In rows: the scores, the ``bent`` ones' squares and the radius; and the two ways in which
+    each input may be reshaped.
+    """
+    scores, n = coordinates.scores(x), x.shape[1]
+    base = np.empty((n + len(bent) + 1, len(x)), np.float32)  # each row lies together in memory
+    base[:n], base[-1] = scores.T, (np.einsum("pi,pi->p", x, x) - n) / np.sqrt(2 * n)
+    shapes = np.zeros((2, n, len(x)), np.float32)
     if not coordinates.is_normal:
-        shapes[0] = coordinates.read(coordinates.tables[-1], scores).T - base[:-1]
-    np.square(base[:-1], out=shapes[1])
+        shapes[0] = coordinates.read(coordinates.tables[-1], scores).T - base[:n]
+    np.square(base[:n], out=shapes[1])
     shapes[1] -= 1
+    base[n:-1] = shapes[1, bent] / 2
     return base, shapes
 
 
 def _reshaped(base: FloatArray, shapes: FloatArray, amounts: FloatArray) -> FloatArray:
-    t = np.zeros_like(base)
-    np.matmul(amounts.T[:, None].astype(np.float32), shapes.swapaxes(0, 1), out=t[:-1, None])
+    t, amounts = np.zeros_like(base), amounts.T[:, None].astype(np.float32)
+    np.matmul(amounts, shapes.swapaxes(0, 1), out=t[: len(amounts), None])
     t += base
     return t
 
@@ -62,13 +63,15 @@ class Regression(Ordered):
     coordinates: Coordinates
     weights: Weights
     amounts: FloatArray
+    #: The inputs whose squares are coordinates of their own.
+    bent: Indices
     centre: FloatArray
     #: The number of points at the last fresh start.
     started_at: int
 
     def coordinates_of(self, x: FloatArray) -> FloatArray:
         """The coordinates t, as rows."""
-        return _reshaped(*_parts(self.coordinates, x), self.amounts) - self.centre
+        return _reshaped(*_parts(self.coordinates, x, self.bent), self.amounts) - self.centre
 
     def values(self, x: FloatArray) -> FloatArray:
         return self.form(self.weights, self.coordinates_of(x))[0].T
@@ -78,7 +81,8 @@ class Regression(Ordered):
         by_t = self.form(self.weights, self.coordinates_of(x))[1](chosen)[1].T
         scores, (lean, bend) = self.coordinates.scores(x), self.amounts
         physical = self.coordinates.derivative(self.coordinates.tables[-1], scores)
-        slopes = by_t[:, :-1] * (1 + lean * (physical - 1) + 2 * bend * scores)
+        slopes = by_t[:, : len(lean)] * (1 + lean * (physical - 1) + 2 * bend * scores)
+        slopes[:, self.bent] += by_t[:, len(lean) : -1] * scores[:, self.bent]
         return self.coordinates.pull_back(slopes) + by_t[:, -1:] * x * np.sqrt(2 / x.shape[1])
 
 
@@ -117,45 +121,6 @@ class _Stress:
         return stress, stress + (holds * drifts).sum(axis=1), by_values
 
 
-def _first_planes(t: FloatArray, ranks: Ranks, scores: FloatArray) -> FloatArray:
-    """Least squares on the scores, their logarithms or their ranks, whichever orders best."""
-
-    def solve(t: FloatArray, responses: FloatArray) -> FloatArray:
-        # Outlying points count little, since they would tilt a plane that only holds nearby.
-        squares = np.square(t - np.median(t, axis=1, keepdims=True), dtype=float).sum(axis=0)
-        weights = 1 / np.maximum(squares / (OUTLYING * np.median(squares) + 1e-30), 1) ** 3
-        t = t - (t @ weights / weights.sum())[:, None]
-        gram, responses = (t * weights) @ t.T, responses * weights
-        gram[np.diag_indices(len(t))] += 1e-6 * gram.trace() / len(t) + 1e-12
-        gram[-1, -1] += 1  # the radius is no plane, and must earn its place
-        return linalg.solve(gram, t @ responses.T, assume_a="pos").T
-
-    size = t.shape[1]
-    quantiles = np.tile(special.ndtri((np.arange(size) + 0.5) / size), (len(scores), 1))
-    ranked = np.empty(scores.shape)
-    for row, (own, ordered) in enumerate(zip(scores, ranks.sorted, strict=True)):
-        middles = (np.searchsorted(ordered, own) + np.searchsorted(ordered, own, "right") - 1) // 2
-        ranked[row] = quantiles[row, middles]
-    planes = [solve(t, ranked)]
-    # A single output that stands at its lowest or highest value is censored there.
-    is_at_end = (scores[0] == ranks.sorted[0, 1]) & (scores[0] == ranks.sorted[0, 0])
-    is_at_end |= (scores[0] == ranks.sorted[0, -2]) & (scores[0] == ranks.sorted[0, -1])
-    if (finite := np.isfinite(scores).all(axis=0) & ~(is_at_end & (len(scores) == 1))).sum() > 1:
-        own = scores[:, finite] / (abs(scores[:, finite]).max(axis=1, keepdims=True) + 1e-300)
-        has_one_sign = (own * own[:, :1] > 0).all(axis=1, keepdims=True)
-        for responses in own, has_one_sign * np.sign(own) * np.log(abs(own) + 1e-300):
-            planes.append(solve(t[:, finite], responses - responses.mean(axis=1, keepdims=True)))
-    planes = [p / (np.sqrt((p * p).sum(axis=1, keepdims=True)) + 1e-30) for p in planes]
-    # Censored points may be so many that they hide how well the others are ordered.
-    judges = [(ranks, t)]
-    if 1 < finite.sum() < size:
-        judges.append((Ranks(scores[:, finite]), t[:, finite]))
-    disorders = [sum(judge.disorder(plane @ at) for judge, at in judges) for plane in planes]
-    is_sloped = [plane.any(axis=1) for plane in planes]
-    best = np.argmin(np.where(is_sloped, np.array(disorders), np.inf), axis=0)
-    return np.array(planes)[best, np.arange(len(scores))]
-
-
 def _single(weights: Weights) -> Weights:
     return [part.astype(np.float32) for part in weights]
 
@@ -170,18 +135,20 @@ def fit(
     size, for_plane = int((training.scores[:, 0] > -np.inf).sum()), Planes.points_per_input * n + 1
     if min(len(training), size + for_plane) <= form.points_per_input * n + 1:
         return None
-    base, shapes = _parts(coordinates, training.x)
     scores = np.ascontiguousarray(training.scores.T)
     ranks = Ranks(scores)
     if isinstance(last, Regression) and (
         size < 2 * last.started_at or last.started_at > SETTLED * n
     ):
-        weights, amounts = last.weights, last.amounts
+        weights, amounts, bent = last.weights, last.amounts, last.bent
+        base, shapes = _parts(coordinates, training.x, bent)
         centre, started_at = last.centre, last.started_at
         start = form(weights, _reshaped(base, shapes, amounts) - centre)[0]
     else:
+        bent = bent_inputs(training) if isinstance(form, Planes) else np.empty(0, np.intp)
+        base, shapes = _parts(coordinates, training.x, bent)
         amounts, centre = np.zeros((2, n)), base.mean(axis=1, keepdims=True)
-        planes, started_at = _first_planes(base, ranks, scores), size
+        planes, started_at = first_planes(base, ranks, scores), size
         weights = _single(form.start(planes, base - centre, scores, rng))
         start = (
             form(weights, base - centre)[0]
@@ -209,7 +176,7 @@ def fit(
         values, backward = form(weights, _reshaped(base, shapes, amounts))
         _, losses, by_values = stress(values)
         by_weights, by_t = backward(by_values * trusts * np.float32(effective * unit))
-        by_amounts = np.einsum("kip,ip->ki", shapes, by_t[:-1])
+        by_amounts = np.einsum("kip,ip->ki", shapes, by_t[:n])
         by_amounts = np.c_[COMMON[:, 0] * by_amounts.sum(axis=1), by_amounts]
         gradient = np.concatenate([*map(np.ravel, by_weights), by_amounts.ravel()], dtype=float)
         value = effective * float(trusts[:, 0] @ losses) + precisions @ flat**2
@@ -227,4 +194,4 @@ def fit(
     weights, amounts = unpacked(flat)
     values = form(weights, _reshaped(base, shapes, amounts))[0]
     calibration = Ordered.calibrated(training, ranks, values)
-    return Regression(*calibration, form, coordinates, weights, amounts, centre, started_at)
+    return Regression(*calibration, form, coordinates, weights, amounts, bent, centre, started_at)

@@ -119,9 +119,9 @@ class Process:
 
     def _predict(self, scores: FloatArray, precision: type) -> tuple[FloatArray, FloatArray]:
         whitener, priors, alpha, amplitudes = self._solution
-        whitener, alpha, known_t, known_b = (
-            part.astype(precision, copy=False) for part in (whitener, alpha, *self._features)
-        )
+        parts: list[FloatArray] = [whitener, alpha, *self._features]
+        parts = [part.astype(precision, copy=False) for part in parts]
+        whitener, alpha, known_t, known_b = parts
         multiply = blas.get_blas_funcs("trmm", [whitener])
         means, left, size = [], [], max(PIECE // len(alpha), 1)
         for start in range(0, max(len(scores), 1), size):
