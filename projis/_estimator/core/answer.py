@@ -31,8 +31,10 @@ FAR_TOO_LOW = 1.5
 #: A surrogate only guesses where its error is this many standard deviations of the output.
 GUESSING = 2.0
 #: One that errs by this many at ordinary inputs misses so much of the output that it may well miss
-#: a failure mode. A few hundred calls, all aimed at the modes that it knows, cannot tell.
+#: a failure mode. Few calls, all aimed at the modes that it knows, cannot tell.
 ROUGH = 0.25
+#: Up to so many calls for each input count as few, like those of a young surrogate.
+FEW = 10
 RETURN_ALL = (
     'If the output is the least of several margins, return them all, and pass system="any".'
 )
@@ -264,7 +266,7 @@ def _lack_of_support(
 ) -> tuple[str, ...]:
     """With few calls, most of the probability must lie where the surrogate is well founded."""
     is_table_alone = len(table) == table.count(Kind.KNOWN)
-    if not (aim.predictor.is_young or is_table_alone):
+    if not (aim.predictor.is_young or is_table_alone or len(table) <= FEW * table.x.shape[1]):
         return ()
     x, weights, prediction = Block.draw(aim, rng)
     # A young surrogate's errors are capped, which must not make a wild guess look sure.
