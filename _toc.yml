@@ -78,4 +78,5 @@ parts:
       - file: chapters/reference/instructors
       - file: chapters/reference/problems
       - file: chapters/reference/glossary
+      - file: chapters/reference/subject-index
       - file: chapters/reference/bibliography

@@ -16,9 +16,9 @@ def functions(path):
     return {node.name: ast.dump(node) for node in nodes if isinstance(node, ast.FunctionDef)}
 
 
-def test_the_contest_runs_the_functions_that_were_taught():
-    copies = functions(contest := FOUNDATIONS / "side-by-side.md")
-    taught = [functions(path) for path in FOUNDATIONS.glob("*.md") if path != contest]
+def test_the_comparison_runs_the_functions_that_were_taught():
+    copies = functions(comparison := FOUNDATIONS / "side-by-side.md")
+    taught = [functions(path) for path in FOUNDATIONS.glob("*.md") if path != comparison]
     for name in copies.keys() - {"methods", "heavy"}:
         assert {chapter[name] for chapter in taught if name in chapter} == {copies[name]}, name
 

@@ -1,4 +1,4 @@
-"""The book's Sphinx extension: movable figures, and the buttons at the top of a page."""
+"""The book's Sphinx extension: movable figures, the index, and the buttons at the top of a page."""
 
 import shutil
 from importlib import metadata
@@ -9,6 +9,8 @@ from urllib.parse import quote
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
+
+from tools import subject_index
 
 #: The pinned package that carries Thebe's bundle, and the files of it that a page can ask for.
 THEBE, THEBE_FILES = "teachbooks_sphinx_thebe", ("*index.js", "index.js.LICENSE.txt", "thebe.css")
@@ -96,6 +98,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
         if listener.handler.__module__.startswith("sphinx_thebe"):
             app.disconnect(listener.id)
     app.add_directive("explorer", Explorer)
+    subject_index.setup(app)
     app.connect("html-page-context", _add_buttons, priority=900)
     app.connect("build-finished", _copy_thebe)
     return {"parallel_read_safe": True}

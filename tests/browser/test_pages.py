@@ -96,3 +96,11 @@ def test_a_solution_is_folded_until_asked_for(open_page):
     assert "toggle-hidden" in solution.get_attribute("class")
     solution.locator(".admonition-title").click(position={"x": 10, "y": 10})
     assert "toggle-hidden" not in solution.get_attribute("class")
+
+
+def test_the_index_leads_to_the_section_on_a_term(open_page):
+    page = open_page("chapters/reference/subject-index.html")
+    assert "see Gaussian process" in page.locator(".subject", has_text="kriging").inner_text()
+    page.locator(".subject", has_text="HL-RF iteration").get_by_role("link").first.click()
+    page.wait_for_url("**/form.html#the-design-point")
+    assert "HL-RF iteration" in page.locator("#the-design-point").inner_text()

@@ -97,7 +97,8 @@ def _binomial(inside: Mask) -> Average:
     share, ends = hits / size, stats.binomtest(hits, size).proportion_ci()
     seen = f"seen in only {hits} of" if hits else "never seen in"
     doubt = (
-        f"The event was {seen} {size:,} plain points, so its probability is below {ends.high:.2g}."
+        f"The event was {seen} {size:,} Monte Carlo points, so its probability is below "
+        f"{ends.high:.2g}."
     )
     stderr = np.sqrt(share * (1 - share) / size)
     return Average(0.0, share, stderr, ends.low, ends.high, (doubt,) * (hits < LEAST_HITS))
