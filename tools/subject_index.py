@@ -29,7 +29,7 @@ class Place(NamedTuple):
     label: str
 
 
-class Placeholder(nodes.General, nodes.Element):
+class Placeholder(nodes.General, nodes.Element):  # type: ignore[misc]  # docutils has no types
     """Where the index goes, once all the pages have been read."""
 
 

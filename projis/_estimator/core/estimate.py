@@ -26,6 +26,8 @@ WHOLE = 0.8
 PRECISE, MANY_CALLS = 0.008, 600
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
+#: A round's variance may be this many times what its surrogate promised, by chance alone.
+BROKEN = 4.0
 #: The relative error of a sum that is exact but for rounding.
 ROUNDING = 1e-12
 #: A term this large makes an estimate useless, and the fourth power of a larger one overflows.
@@ -61,6 +63,13 @@ def _freedom(variance: float, squares: float) -> float:
     return max(float(variance**2 / (squares + 1e-300)), 2.0)
 
 
+def _corrections(entry: Entry, limit_state: LimitState) -> FloatArray:
+    """What each call of a round adds to its surrogate's integral, in the round's own unit."""
+    batch = entry.batch
+    misses = limit_state.integrand(entry.outputs) - batch.expected
+    return (np.exp(batch.log_weights - batch.notes["log_unit"]) * misses).clip(-LARGEST, LARGEST)
+
+
 def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool = False) -> Value:
     """An average of the rounds' own estimates, each of which is unbiased.
 
@@ -74,6 +83,11 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
         np.array([e.batch.notes[name] for e in entries])
         for name in ("blocks", "integral_variance", "expected_variance")
     )
+    if isinstance(limit_state.target, Event):
+        # A surrogate whose predicted failures did not come has broken its promise. Failures that
+        # it did not predict are rare and large, and a lower weight for those would bias the mean.
+        misses = (np.minimum(_corrections(entry, limit_state), 0) for entry in entries)
+        of_calls = np.maximum(of_calls, [terms @ terms / BROKEN for terms in misses])
     variances = of_calls + np.mean(blocks * of_blocks) / blocks
     precisions = 1 / (np.maximum(units, 1) ** 2 * variances + 1e-300)
     shares = np.array([len(e.batch) for e in entries]) if by_calls else precisions
@@ -96,6 +110,7 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
     freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)
     if isinstance(limit_state.target, Event):
+        mean = mean if mean > 0 else size  # after a correction that overshot, the calls alone
         return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom)
     shape = pareto_shape(np.sqrt(squares[squares > 0]))
     return Value(
@@ -140,8 +155,7 @@ def is_contradicted(entry: Entry, limit_state: LimitState, slight: float) -> boo
 
 def calls_error(entry: Entry, limit_state: LimitState) -> float:
     """The part of a round's relative error that comes from its calls, or was expected to."""
-    notes, misses = entry.batch.notes, limit_state.integrand(entry.outputs) - entry.batch.expected
-    terms = (np.exp(entry.batch.log_weights - notes["log_unit"]) * misses).clip(-LARGEST, LARGEST)
+    notes, terms = entry.batch.notes, _corrections(entry, limit_state)
     stderr = np.sqrt(max(terms @ terms, notes["expected_variance"]))
     return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
 

@@ -150,6 +150,8 @@ class Learned:
         owners, boundary = self._owners(table, limit_state, scores), limit_state.boundary(scores)
         if owners.max() == len(selections):
             selections.append(Selection({name: FAMILIES[name] for name in FOR_MODES}))
+        if len(selections) > 1:  # only sharp fits show which far-out failures are unexplained
+            refit = Refit.ALL
         # A fault that counts as safe says nothing about the shape of the model.
         is_telling = (scores > -np.inf) | ~np.isnan(outputs[:, 0])
         repeats = np.unique(scores[is_telling], return_counts=True)[1]
@@ -167,7 +169,7 @@ class Learned:
             data = Data(self.coordinates, table.x[rows], own, boundary, held_out[rows])
             if not i:
                 data = data.with_outputs(limit_state, outputs[rows], table.gradients)
-            selections[i] = selection.updated(data, rng, refit is Refit.BEST and not i)
+            selections[i] = selection.updated(data, rng, refit is Refit.BEST)
         learned = Learned(self.coordinates, tuple(selections), limit_state, owners, is_flat=is_flat)
         # A hidden mode that has no fit yet keeps its number, so the later ones wait with it.
         if not (fits := tuple(filter(None, takewhile(bool, (each.best for each in selections))))):
@@ -188,10 +190,12 @@ class Learned:
         failed = self.limit_state.inside(table.outputs)
         is_untaught = (self.owners == NOBODY) | np.isinf(scores) | table.rows(Kind.CHECK)
         rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS)
-        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so.
+        # Far out, every refit is wrong somewhere new. So a point that was once explained stays so,
+        # unless the output is known to hide modes, whose first rough fits explain too much.
         is_far = table.rows(Kind.EXPLORATION)
         is_suspect = np.arange(len(table)) >= len(before.owners)
         is_suspect[list(before.surprises)] = True
+        is_suspect |= len(predictor.fits) > 1
         rows &= ~is_far | is_suspect & self.has_room_for_a_mode
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.

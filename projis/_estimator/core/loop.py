@@ -213,20 +213,23 @@ class Loop:
         calls: int,
         rng: np.random.Generator,
     ) -> list[Batch]:
-        """If one is due: a surprise's neighbours, the exploration sample, checks, or faults."""
+        """If one is due: the exploration sample, a surprise's neighbours, checks, or faults.
+
+        Exploring comes first, because it often shows a hidden mode where no other mode masks it.
+        """
         plan, n, target = self.plan, self.inputs.dimension, learned.limit_state.target
         if "scouts" in plan.without or not isinstance(target, Event):
             return []
         room = plan.round_size(calls) if plan.batch else (plan.most_calls - calls) // 2
         if len(table) < exploration.due_after(horizon := plan.horizon(calls)):
             return []
+        size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
+        if size > max(table.count(Kind.EXPLORATION) // 2, 1):
+            return [exploration.exploration_batch(size, n, log_probability, rng)]
         is_affordable = learned.has_room_for_a_mode and n + len(exploration.WAYS) <= room
         if learned.surprises and is_affordable:
             point = table.x[learned.surprises[0]]
             return [exploration.neighbours_batch(point, self.inputs._discrete, rng)]
-        size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
-        if size > max(table.count(Kind.EXPLORATION) // 2, 1):
-            return [exploration.exploration_batch(size, n, log_probability, rng)]
         is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)
         if is_fresh and learned.predictor and room >= checks.MOST_CHECKS:
             is_inside = learned.limit_state.inside(table.outputs)
