@@ -21,6 +21,8 @@ LEANING = 0.6
 #: The excess over a quantile has an infinite variance from the first Pareto shape on, and an
 #: infinite mean from the second. Both are set somewhat low, since a shape is known to about 0.1.
 WILD, INFINITE = 0.45, 0.8
+#: Weights with so heavy a tail support no error above this. Their shape is read at so many scores.
+UNSTEADY, SHAPE_SCORES = 0.1, 24
 #: The shape is read from the excesses that these shares of the points exceed.
 SHAPE_SHARES = 1 / 4, 1 / 16
 
@@ -38,6 +40,15 @@ class Outcomes:
     high: FloatArray | None = None
     #: Beyond this score a surrogate would extrapolate.
     reach: float = np.inf
+
+    def shapes(self, score: FloatArray) -> FloatArray:
+        """About the Pareto shape of the weights at or above each falling ``score``."""
+        if not len(score):
+            return score
+        rows = np.unique(np.linspace(0, len(score) - 1, SHAPE_SCORES).astype(np.intp))
+        logs = (self.log_weights[self.scores >= score[row]] for row in rows)
+        shapes = [pareto_shape(np.exp(np.maximum(part - part.max(), -300))) for part in logs]
+        return np.interp(np.arange(len(score)), rows, shapes)
 
     def variances(self, unit: float, score: FloatArray) -> FloatArray:
         """That of the weight at or above each falling ``score``, in units of exp(``unit``)."""
@@ -102,6 +113,9 @@ class Tail:
         squares = others.variances(log_probability, near)
         leaning = others.moved(log_probability, near) * added / (1 + added)
         errors = np.sqrt(squares + leaning**2 + error**2) / (1 + added)
+        # A sample that lacks the largest weights is too low, and its error too small.
+        is_unsteady = (np.sqrt(squares) > UNSTEADY * (1 + added)) & (others.shapes(near) > INFINITE)
+        errors[is_unsteady] = np.nan
         if is_chained:  # the error of a chain builds up level by level
             levels = np.minimum(np.log(1 + added) / min(log_probability, -1e-9), 0) + 1
             errors = np.hypot(errors, error * np.sqrt(np.maximum(levels, 0)))
