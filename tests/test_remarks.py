@@ -13,6 +13,7 @@ def remarks(model, inputs=BAR, **question):
     return " ".join(projis.probability(model, inputs, budget=2000, rng=0, **question).warnings)
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize(
     "model", [lambda R, S: R < S, lambda R, S: (R < S).astype(int), lambda R, S: 1.0 * (R < S)]
 )

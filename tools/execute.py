@@ -53,8 +53,9 @@ def _executed(name: str) -> NotebookNode | None:
 def execute(source: Path) -> dict[str, NotebookNode]:
     """The executable chapters of the book in ``source``, which may lack their last cells."""
     os.environ.update(PROJIS_PROGRESS="0", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    names = pages.names()[::-1]  # the slow chapters come last in the book, and should start first
     with ProcessPoolExecutor(loky.cpu_count()) as pool:
-        runs = dict(zip(pages.names(), pool.map(_executed, pages.names()), strict=True))
+        runs = dict(zip(names, pool.map(_executed, names), strict=True))
     cache, notebooks = get_cache(source / "_build" / ".jupyter_cache"), {}
     for name, run in runs.items():
         if run is None:

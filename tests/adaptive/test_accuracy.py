@@ -42,6 +42,7 @@ def test_a_narrow_cone_is_a_known_loss():
     assert 1 / 8 < result.value / event.value < 8
 
 
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("name", [name for name in EVENTS if name != LOSS])
 def test_an_event_is_within_its_error_bar(name):
     event = EVENTS[name]
@@ -53,6 +54,7 @@ def test_an_event_is_within_its_error_bar(name):
     )
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", SMALL)
 def test_a_thousand_calls_do_in_low_dimension(name):
     event = SMALL[name]
@@ -83,6 +85,7 @@ def test_without_structure_it_falls_back():
     assert 'return them all and pass system="any"' in result.warnings[-1]
 
 
+@pytest.mark.long
 def test_gradients_find_a_subspace_among_more_inputs_than_calls():
     def gradient(x):
         slopes = np.zeros(x.shape)

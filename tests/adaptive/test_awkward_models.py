@@ -20,6 +20,7 @@ def assert_honest(results, truth, error, reliable=0.75):
     assert np.median([abs(r.value / truth - 1) for r in results]) < error
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("model", "event"),
     [
@@ -69,6 +70,7 @@ def test_its_design_point_lies_on_the_boundary(budget):
     assert point == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_rare_switch_that_is_conditional_is_found():
     inputs = {"H": N(), "F": lambda H: stats.bernoulli(0.001 + 0 * H)}
     results = [
@@ -82,6 +84,7 @@ def digits(values):
     return np.array([float(f"{value:.3g}") for value in values])
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("model", "event", "edge"),
     [
@@ -115,6 +118,7 @@ def test_forty_correlated_outputs_that_must_all_fail():
         assert not curve.supported or abs(curve.value - all_exceed(5)) < 4 * curve.stderr
 
 
+@pytest.mark.long
 def test_safe_now_and_failed_an_instant_later():
     def model(x):
         return np.column_stack([4 - x[:, 0], x[:, 0] + 0.002 * x[:, 1] - 4])

@@ -102,6 +102,7 @@ def test_rtol_stops_early_however_large_the_budget():
     assert "ran out" in run(rtol=1e-6).warnings[0]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 @settings(max_examples=40)
 @given(

@@ -8,6 +8,7 @@ import projis
 from benchmarks.models import MODELS, exact
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     ("name", "error"), [("options", 0.01), ("pareto", 0.04), ("bundle", 0.08), ("pert", 0.08)]
 )
@@ -18,6 +19,7 @@ def test_one_output_of_a_field_model(name, error):
     assert abs(result.value - field.value) < 4.5 * result.stderr
 
 
+@pytest.mark.long
 def test_a_count_and_a_maximum_follow_the_axes():
     count = projis.probability(lambda x: (x > 1).sum(axis=1), 50, above=18, rng=0)
     largest = projis.probability(lambda x: x.max(axis=1), 100, above=4.5, rng=0)

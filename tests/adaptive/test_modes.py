@@ -29,6 +29,7 @@ def three_runs(name):
     ]
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_no_system_is_reliable_and_wrong(name):
     truth, runs = SYSTEMS[name].value, three_runs(name)
@@ -40,6 +41,7 @@ def test_no_system_is_reliable_and_wrong(name):
     assert error < (1.5 if name == "wall" else 0.4)
 
 
+@pytest.mark.long
 def test_most_of_those_runs_are_reliable():
     flags = [result.reliable for name in SYSTEMS for _, result in three_runs(name)]
     assert np.mean(flags) > 0.7
@@ -64,6 +66,7 @@ def test_a_flexible_surrogate_does_not_explain_a_hidden_mode_away(name, budget, 
     assert hidden > (SYSTEMS[name].value - visible) / 4
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", ["wall", "dike", "minor mode"])
 def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
     system = SYSTEMS[name]

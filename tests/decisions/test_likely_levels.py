@@ -17,6 +17,7 @@ def line(x):
     return 0.6 * x[:, 0] + 0.8 * x[:, 1]
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("options", [{"budget": 100}, {"budget": 3000, "method": "sampling"}])
 @pytest.mark.parametrize(("side", "sign"), [("lower", 1), ("upper", -1)])
 @pytest.mark.parametrize("level", [0.7, 0.999999])
@@ -42,6 +43,7 @@ def test_it_is_the_same_run_as_that_from_the_other_side():
     assert 1 - likely.reweight(2).value == pytest.approx(2**-20, rel=0.05)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("system", "beyond"), [("all", 1), ("any", 3), (2, 2)], ids=["largest", "least", "median"]
 )

@@ -60,6 +60,7 @@ def test_common_probabilities(p, n, budget):
     assert q.stderr < 0.05
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("n", "budget"), [(3, 100), (40, 5000)])
 @pytest.mark.parametrize("side", ["upper", "lower"])
 def test_the_extreme_of_a_system(n, budget, side):
@@ -161,6 +162,7 @@ def test_any_quantile_lies_in_its_interval_and_short_of_its_shortfall(
     assert projis.Estimate.from_json(q.to_json()).shortfall.value == q.shortfall.value
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("n", "budget"), [(4, 100), (4, 3000), (40, 10_000)])
 @pytest.mark.parametrize("side", ["above", "below"])
 def test_the_curve_runs_from_the_median_to_the_threshold(n, budget, side):
@@ -174,6 +176,7 @@ def test_the_curve_runs_from_the_median_to_the_threshold(n, budget, side):
     assert r.curve().plot().axes[0].get_yscale() == "log"
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.* with gaps, and get NaN")
 def test_the_band_holds_between_the_points_too():
     thresholds, options = np.linspace(0.1, 3.5, 200), {"budget": 500, "method": "sampling"}

@@ -118,6 +118,7 @@ def test_an_expectation_has_no_design_point():
         mean.curve([1])
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("name", ["truss", "borehole", "column"])
 def test_curved_boundaries_against_an_optimiser(name, way):
@@ -139,6 +140,7 @@ def test_curved_boundaries_against_an_optimiser(name, way):
     assert np.median([abs(list(r.alpha.values()) - alpha).max() for r in runs]) < 0.03
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("system", [None, "any"])
 def test_of_several_regions_the_likeliest_is_given(way, system):
@@ -178,6 +180,7 @@ def moved(law, mean=0.0, stretch=0.0):
     return lambda q: law.mean() + mean + (law.ppf(q) - law.mean()) * (1 + stretch / law.std())
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("way", ["few calls", "sampling"])
 @pytest.mark.parametrize(
     "law",

@@ -45,6 +45,7 @@ JOINTS = {
 }
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", JOINTS)
 def test_both_extremes_together_are_as_likely_as_the_copula_says(name):
     law = JOINTS[name]

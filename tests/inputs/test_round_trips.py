@@ -65,6 +65,7 @@ def summed():
     return ot.LogNormal(0, 1) + ot.Normal(0, 0.3)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     "ask",
     [

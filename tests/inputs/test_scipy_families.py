@@ -41,6 +41,7 @@ def test_both_generations_rise_within_the_support_and_agree(name):
         assert x[central] == pytest.approx(law.ppf(special.ndtr(SCORES[central])), rel=1e-5)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("name", "shapes"),
     [

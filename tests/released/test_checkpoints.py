@@ -45,6 +45,7 @@ def test_a_finished_run_pays_only_for_what_its_budget_has_left(folder, name):
     assert projis.Estimate.from_json(json.dumps(old)).value == old["value"]
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("share", runs.SHARES)
 @pytest.mark.parametrize("name", runs.RUNS)
 def test_an_unfinished_run_uses_all_that_it_stored(folder, name, share):

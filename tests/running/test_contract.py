@@ -92,6 +92,7 @@ def noisy(seed, size=1.0):
     return lambda x: x.sum(axis=-1) / 2**0.5 + size * rng.standard_normal(x.shape[:-1])
 
 
+@pytest.mark.sweep(7)
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("vectorized", [True, False])
 def test_a_noisy_expectation_works_and_is_remarked_on(seed, vectorized):
@@ -103,6 +104,7 @@ def test_a_noisy_expectation_works_and_is_remarked_on(seed, vectorized):
     assert any("noisy" in text and "Make it an input" in text for text in result.warnings)
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("seed", range(10))
 def test_a_noisy_common_event_works(seed):
     result = run(noisy(seed, 0.2), 2, above=3.5, budget=3000, rng=seed)
@@ -145,6 +147,7 @@ def warm_started():
     return model
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("model", "n", "vectorized"),

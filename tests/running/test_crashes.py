@@ -42,6 +42,7 @@ def gone(pids, patience=10):
     return not any(map(lives, pids))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("mishap", "vectorized"),
     [*((mishap, False) for mishap in MISHAPS), ("segfault", True), ("exit", True), ("none", True)],

@@ -60,6 +60,7 @@ def execute(path, statement):
         return db.execute(statement).fetchall()
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 @pytest.mark.parametrize("stop", [10, 150, 400])
 def test_a_resumed_run_repeats_nothing_and_ends_alike(path, stop, error):
@@ -85,6 +86,7 @@ def test_a_killed_process_or_a_full_disk_loses_nothing(path, trouble):
     assert result.value == run(None).value
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
 @pytest.mark.parametrize("n", [2, 300])  # the second leaves only subset simulation
 def test_a_larger_budget_reuses_everything(path, n):

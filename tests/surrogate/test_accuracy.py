@@ -43,6 +43,7 @@ def test_rarity_costs_nothing(index):
     assert result.value == pytest.approx(tail(index), rel=0.01)
 
 
+@pytest.mark.long
 def test_an_output_that_grows_fast_is_no_hidden_mode():
     def amplified(x):
         return 1 / np.maximum(5 - x.sum(axis=1) / 2, 1e-3)
@@ -53,6 +54,7 @@ def test_an_output_that_grows_fast_is_no_hidden_mode():
         assert result.value == pytest.approx(tail(4), rel=0.01)
 
 
+@pytest.mark.long
 def test_the_intervals_cover():
     truth = stats.ncx2.sf(30, 4, 1)
     runs = [
@@ -90,6 +92,7 @@ def test_each_mode_of_a_system_has_its_process():
     assert result.modes == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("side", ["above", "below"])
 @pytest.mark.parametrize(("needed", "level"), [(2, 2.5), (3, 1.5), (1, 0.2)])
 def test_several_outputs_together(side, needed, level):

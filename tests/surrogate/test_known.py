@@ -91,6 +91,7 @@ def test_known_points_enter_no_average(system):
     assert abs(result.value - 3 * stats.norm.sf(4)) < 4 * result.stderr < result.value / 2
 
 
+@pytest.mark.long
 def test_known_verdicts_show_where_to_look():
     x = 2 * np.random.default_rng(0).normal(size=(3500, 4))
 

@@ -28,6 +28,7 @@ def turned(x, count=3):
     return x @ AXES[:, :count]
 
 
+@pytest.mark.long
 def test_the_largest_of_many_and_its_modes():
     limits = np.linspace(4, 5, 100)
     result = run(lambda x: x, 100, above=limits)
@@ -36,6 +37,7 @@ def test_the_largest_of_many_and_its_modes():
     assert (abs(result.modes - shares) < 4 * np.sqrt(shares / 1000)).all()
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("system", "needed"), [(2, 2), (4, 4), ("all", 5)])
 def test_several_outputs_together(system, needed):
     threshold = stats.norm.isf(1e-5 ** (1 / needed))
@@ -44,6 +46,7 @@ def test_several_outputs_together(system, needed):
     assert needed - 1e-9 <= result.modes.sum() < needed + 0.1
 
 
+@pytest.mark.long
 def test_a_response_over_time_with_nearly_equal_neighbours():
     def path(x):  # straight between the steps, so that its maximum is that of the walk
         steps = np.linspace(0, 19, 951)
@@ -122,6 +125,7 @@ def test_subset_simulation_has_modes_too():
     assert result.modes == pytest.approx([1, 0])
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("form", ["array", "by output", "by input"])
 def test_gradients_serve_for_more_inputs_than_calls(form):
     n, names = 1500, [f"x{i}" for i in range(1500)]

@@ -1,6 +1,7 @@
 import sqlite3
 import time
 from contextlib import closing
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ def run(model=pair, **options):
     return projis.probability(model, 3, **defaults | options)
 
 
+@cache
+def usual(model):
+    """The saved result that every other form of the same outputs must give."""
+    return run(model, **({"above": {"stress": 3, "sag": 3.5}} if model is named else {})).to_json()
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -41,7 +48,7 @@ def run(model=pair, **options):
     ],
 )
 def test_the_form_of_an_array_does_not_matter(model, options):
-    assert run(model, **options).to_json() == run().to_json()
+    assert run(model, **options).to_json() == usual(pair)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +62,7 @@ def test_the_form_of_an_array_does_not_matter(model, options):
 )
 def test_the_form_of_named_outputs_does_not_matter(model, options):
     above = {"above": {"stress": 3, "sag": 3.5}}
-    assert run(model, **above | options).to_json() == run(named, **above).to_json()
+    assert run(model, **above | options).to_json() == usual(named)
 
 
 def test_the_result_shows_and_keeps_its_modes():
@@ -161,6 +168,7 @@ def test_rtol_stops_early():
     assert result.calls < 5000
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("stop", [50, 150, 600])
 def test_a_checkpoint_resumes_and_can_be_recovered(tmp_path, stop):
     path, calls, options = tmp_path / "run", [], {"above": {"stress": 3, "sag": 3.5}}
@@ -177,7 +185,7 @@ def test_a_checkpoint_resumes_and_can_be_recovered(tmp_path, stop):
     assert len(calls) == result.calls + 1
     projis.recover(path, tmp_path / "copy")
     again = run(lambda x: pytest.fail("called"), checkpoint=tmp_path / "copy", **options)
-    assert again.to_json() == result.to_json() == run(named, **options).to_json()
+    assert again.to_json() == result.to_json() == usual(named)
     with closing(sqlite3.connect(tmp_path / "copy")) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (3,)
 

@@ -156,7 +156,7 @@ def is_contradicted(entry: Entry, limit_state: LimitState, slight: float) -> boo
 def calls_error(entry: Entry, limit_state: LimitState) -> float:
     """The part of a round's relative error that comes from its calls, or was expected to."""
     notes, terms = entry.batch.notes, _corrections(entry, limit_state)
-    stderr = np.sqrt(max(terms @ terms, notes["expected_variance"]))
+    stderr = np.sqrt(max(float(terms @ terms), notes["expected_variance"]))
     return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
 
 

@@ -23,7 +23,7 @@ BLOCK, LEAST_BLOCKS = 1024, 4
 LEAST_RATIO, FREE_SHARE = 3, 0.3
 #: But they cost time. As in Neyman's allocation, a call gets at most this many for each unit of
 #: their standard deviation, up to so many units. A round has at least the time of so many calls.
-POINTS_PER_UNIT, MOST_UNITS, LEAST_TIME = 20, 3.0, 1500
+POINTS_PER_UNIT, MOST_UNITS, LEAST_TIME = 12, 3.0, 2000
 #: Quasi-random points are not counted on to cut a variance by more than this factor.
 MOST_GAIN = 8
 #: The share of the calls that ignore the surrogate's opinion.

@@ -187,21 +187,27 @@ class Selection:
     fits: dict[str, Fit] = field(default_factory=dict)
 
     @property
+    def _best_name(self) -> str:
+        return min(self.fits, key=lambda name: self.fits[name].lag)
+
+    @property
     def best(self) -> Fit | None:
         """The fit with the least error on unseen points."""
-        return min(self.fits.values(), key=lambda fit: fit.lag, default=None)
+        return self.fits[self._best_name] if self.fits else None
+
+    def _is_dear(self, name: str) -> bool:
+        return self.families[name].toll > 0 and self.fits[name].size > TOLL_FREE
 
     def _is_due(self, name: str, data: Data, is_settled: bool) -> bool:
         """Whether a family is in contention, or has not been tried for long."""
         if len(data.x) < self.families[name].least_points:
             return False
-        if is_settled and self.best:
+        if is_settled and self.best and not self._is_dear(self._best_name):
             return self.fits.get(name) is self.best
         if (last := self.fits.get(name)) is None or last is self.best:
             return True
         allowance = np.log(CONTENDING) + 1 / np.sqrt(data.held_out.sum() + 1)
-        is_dear = self.families[name].toll > 0 and last.size > TOLL_FREE
-        is_stale = len(data.x) >= REGROWTH * last.size and not is_dear
+        is_stale = len(data.x) >= REGROWTH * last.size and not self._is_dear(name)
         return bool(min(last.lag, last.last_lag) <= allowance or is_stale)
 
     def _refitted(
@@ -235,7 +241,7 @@ class Selection:
     ) -> "Selection":
         """Refit the families that are due, and test them on the held-out points.
 
-        If the choice ``is_settled``, only the best is due.
+        If the choice ``is_settled``, only the best is due, unless a rival could save its toll.
         """
         fits, errors, size = dict(self.fits), dict[str, float](), len(data.x)
         is_tolled = size > TOLL_FREE
