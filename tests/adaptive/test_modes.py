@@ -37,7 +37,7 @@ def test_no_system_is_reliable_and_wrong(name):
         assert result.calls <= budget
         assert not result.reliable or abs(result.value - truth) < 5 * result.stderr
     # A flag excuses no run from being near. The wall is the known loss, with errors of 40%.
-    error = np.median([abs(np.log(result.value / truth)) for _, result in runs])
+    error = np.median([abs(np.log(result.value / truth + 1e-300)) for _, result in runs])
     assert error < (1.5 if name == "wall" else 0.4)
 
 

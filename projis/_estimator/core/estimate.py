@@ -110,7 +110,6 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
     freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)
     if isinstance(limit_state.target, Event):
-        mean = mean if mean > 0 else size  # after a correction that overshot, the calls alone
         return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom)
     shape = pareto_shape(np.sqrt(squares[squares > 0]))
     return Value(

@@ -137,7 +137,9 @@ class Loop:
             return batches
         aim = self._aim(table, learned)
         variance = calls_variance(aim, rng) if aim else np.inf
-        if not aim or self._chains_are_better(aim, learned, calls, variance):
+        # Giving up a simulation wastes its calls, so a surrogate must then win by more.
+        promised = variance * (OPTIMISM if table.rounds[-1][0].batch.kind == Kind.CHAIN else 1)
+        if not aim or self._chains_are_better(aim, learned, calls, promised):
             return [chains.next_batch(table, calls, plan, rng)]
         return self._importance_round(table, learned, aim, variance, calls, rng)
 

@@ -21,7 +21,7 @@ LEANING = 0.6
 #: The excess over a quantile has an infinite variance from the first Pareto shape on, and an
 #: infinite mean from the second. Both are set somewhat low, since a shape is known to about 0.1.
 WILD, INFINITE = 0.45, 0.8
-#: Weights with so heavy a tail support no error above this. Their shape is read at so many scores.
+#: Weights with so heavy a tail double an error of this size. Their shape is read at so many scores.
 UNSTEADY, SHAPE_SCORES = 0.1, 24
 #: The shape is read from the excesses that these shares of the points exceed.
 SHAPE_SHARES = 1 / 4, 1 / 16
@@ -113,9 +113,10 @@ class Tail:
         squares = others.variances(log_probability, near)
         leaning = others.moved(log_probability, near) * added / (1 + added)
         errors = np.sqrt(squares + leaning**2 + error**2) / (1 + added)
-        # A sample that lacks the largest weights is too low, and its error too small.
-        is_unsteady = (np.sqrt(squares) > UNSTEADY * (1 + added)) & (others.shapes(near) > INFINITE)
-        errors[is_unsteady] = np.nan
+        # A sample that lacks the largest weights is too low, and its error too small. The fewer
+        # its effective points are, the likelier that is.
+        is_heavy = others.shapes(near) > INFINITE
+        errors *= 1 + is_heavy * squares / (UNSTEADY * (1 + added)) ** 2
         if is_chained:  # the error of a chain builds up level by level
             levels = np.minimum(np.log(1 + added) / min(log_probability, -1e-9), 0) + 1
             errors = np.hypot(errors, error * np.sqrt(np.maximum(levels, 0)))
