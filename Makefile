@@ -65,10 +65,11 @@ record: $(READY)
 PACKAGE := $(if $(COMMIT),.benchmarks/$(COMMIT))
 MEASURE := PROJIS_COMMIT=$(COMMIT) PYTHONPATH=$(if $(COMMIT),$(PACKAGE):). $(BIN)/python -P -m
 
-bench: .venv/bench $(PACKAGE) $(if $(BENCH)$(COMMIT),,long-test)
+bench: .venv/bench $(PACKAGE)
 	for name in $(or $(BENCH),accuracy report decisions cost store inputs boxes projection); do \
 		$(MEASURE) benchmarks.$$name || exit 1; \
 	done
+	$(if $(BENCH)$(COMMIT),,$(MAKE) long-test)
 
 bench-quick: $(READY) $(PACKAGE)
 	$(MEASURE) benchmarks.quick

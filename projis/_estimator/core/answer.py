@@ -275,7 +275,8 @@ def _lack_of_support(
     is_guess = uncapped.sds(x, columns) > GUESSING
     if is_table_alone:  # no call has gone to test an output that was never seen to fail
         is_guess |= ~np.isin(columns, aim.predictor(table.x[inside]).column)
-    is_rough = uncapped.sds(rng.standard_normal(x.shape), columns) > ROUGH
     masses = weights * prediction.expected
-    tests = (GUESS, is_guess), (TOO_ROUGH, is_rough)
-    return tuple(doubt for doubt, where in tests if masses @ where > masses.sum() / 2)[:1]
+    if masses @ is_guess > masses.sum() / 2:
+        return (GUESS,)
+    is_rough = uncapped.sds(rng.standard_normal(x.shape), columns) > ROUGH
+    return (TOO_ROUGH,) if masses @ is_rough > masses.sum() / 2 else ()

@@ -10,6 +10,7 @@ from projis._estimator.core.surrogates.base import Surrogate, Training
 from projis._estimator.core.surrogates.coordinates import Coordinates
 from projis._estimator.core.surrogates.forms import Form, Planes, Weights
 from projis._estimator.core.surrogates.ranks import Ordered, Ranks, nearness
+from projis._estimator.core.surrogates.ridge.regression import radii
 from projis._estimator.core.surrogates.starts import bent_inputs, first_planes
 
 #: A fit takes at most so many points, or so many for each input if that is more.
@@ -38,7 +39,7 @@ def _parts(coordinates: Coordinates, x: FloatArray, bent: Indices) -> tuple[Floa
     """
     scores, n = coordinates.scores(x), x.shape[1]
     base = np.empty((n + len(bent) + 1, len(x)), np.float32)  # each row lies together in memory
-    base[:n], base[-1] = scores.T, (np.einsum("pi,pi->p", x, x) - n) / np.sqrt(2 * n)
+    base[:n], base[-1] = scores.T, radii(x)
     shapes = np.zeros((2, n, len(x)), np.float32)
     if not coordinates.is_normal:
         shapes[0] = coordinates.read(coordinates.tables[-1], scores).T - base[:n]
