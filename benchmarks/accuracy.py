@@ -14,6 +14,7 @@ BASELINE = "40cd402"
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--set", choices=SEEDS, help="measure only this set")
+    parser.add_argument("--problem", help="measure only the problems of this name")
     parser.add_argument("--budget", type=int, help="measure only this budget")
     parser.add_argument("--seeds", type=int, help="in place of the numbers in problems.py")
     chosen = parser.parse_args()
@@ -21,10 +22,11 @@ if __name__ == "__main__":
         (label, name, budget): range(FIRST_SEED, FIRST_SEED + (chosen.seeds or count))
         for label, name in PROBLEMS
         for budget, count in SEEDS[label].items()
-        if chosen.set in (None, label) and chosen.budget in (None, budget)
+        if chosen.set in (None, label) and chosen.problem in (None, name)
+        if chosen.budget in (None, budget)
     }
     if not cells:
-        parser.error("No problem is measured with that budget.")
+        parser.error("No problem is measured under that name, in that set and with that budget.")
     file = "baseline" if runs.version() == BASELINE else "latest"
     others = [row for row in load_rows(file) if cell_of(row) not in cells]
     save_rows(file, others + (rows := runs.measure(cells)))

@@ -4,6 +4,7 @@ The quantile at a model's own probability is its threshold. The curves are compa
 Monte Carlo, and the design values with the FORM of OpenTURNS.
 """
 
+import argparse
 import warnings
 
 import numpy as np
@@ -52,17 +53,17 @@ def tails(name, thresholds, seed):
     return r.value / field.value, beyond, covered, inside.mean(), *curve.value / LEVELS
 
 
-def tail_rows():
+def tail_rows(runs):
     thresholds = dict(
         zip(STANDARD, in_parallel(plain_quantiles, [(n,) for n in STANDARD]), strict=True)
     )
-    jobs = [(name, thresholds[name], seed) for name in STANDARD for seed in range(RUNS)]
-    results = np.reshape(in_parallel(tails, jobs), (len(STANDARD), RUNS, -1))
+    jobs = [(name, thresholds[name], seed) for name in STANDARD for seed in range(runs)]
+    results = np.reshape(in_parallel(tails, jobs), (len(STANDARD), runs, -1))
     for name, result in zip(STANDARD, results, strict=True):
         run, beyond, covered, inside, *curve = result.T
         yield (
             {"model": name, "probability": rmse(run, 1), "beyond the quantile": rmse(beyond, 1)}
-            | {"covered": f"{covered.sum():.0f}"}
+            | {f"covered, of {runs}": f"{covered.sum():.0f}"}
             | {f"curve at {p:g}": rmse(ratios, 1) for p, ratios in zip(LEVELS, curve, strict=True)}
             | {"in its band %": f"{100 * inside.mean():.0f}"}
         )
@@ -109,6 +110,9 @@ def design_row(name):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=RUNS, help="for the quantiles and the curves")
+    seeds = parser.parse_args().seeds
     save("design-values", in_parallel(design_row, [(name,) for name in SMOOTH]))
     save("quantile-linear", list(linear_rows()))
-    save("tails", list(tail_rows()))
+    save("tails", list(tail_rows(seeds)))

@@ -17,7 +17,7 @@ FEW, MANY, FAST = "few inputs", "many inputs", "fast models"
 TESTS, HIDDEN = "test functions", "hidden modes"
 #: For each set, its budgets, with the number of seeds at each.
 SEEDS = {
-    FEW: {100: 20, 300: 10, 1000: 10, 10_000: 4},
+    FEW: {50: 10, 100: 20, 300: 10, 1000: 10, 10_000: 4},
     MANY: {300: 20, 1000: 20, 3000: 10, 10_000: 10},
     FAST: {1000: 10, 10_000: 20},
     TESTS: {1000: 10, 10_000: 20},

@@ -1,8 +1,10 @@
 """The tables of the book and the README, made from the stored measurements. It runs nothing."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
+from scipy import stats
 
 from benchmarks import yardstick
 from benchmarks.common import LEAST_ERROR, cell_of, error_text, load_rows, save, short
@@ -29,27 +31,22 @@ CONTESTS = {
 LEVEL = 2
 #: The error of a method that mostly breaks down is that of the answer 0.
 NO_ANSWER = 100.0
-#: The mark of a figure that is release 1.1.0's.
-OLD = "‡"
+#: A rise of the error with the budget is put down to chance unless it is less likely than this.
+BY_CHANCE = 0.01
 
 
 class Results:
-    """Our latest measurements, or else the baseline's; and those of the peers."""
+    """Our latest measurements, the baseline's, and those of the peers."""
 
     def __init__(self):
         self.baseline, self.latest = load_rows("baseline"), load_rows("latest")
-        self.ours = {cell_of(row): row for row in self.baseline + self.latest}
+        self.ours = {cell_of(row): row for row in self.latest}
         self.peers = defaultdict(dict)
         for row in load_rows("peers"):
             self.peers[row["set"], row["problem"]][row["method"], row["budget"]] = row
 
     def our(self, problem, budget):
         return self.ours[problem.set, problem.name, budget]
-
-    def calls(self, label, budget):
-        """The budget, with a mark if the set has been measured with it on the baseline alone."""
-        is_new = any((row["set"], row["budget"]) == (label, budget) for row in self.latest)
-        return f"{budget:,}" + ("" if is_new else OLD)
 
     def their(self, problem, method, budget):
         """None if it was not run. FORM and its kin take the calls that they need."""
@@ -129,7 +126,7 @@ def contest(results, label, budget, method):
         "models": f"{len(problems)} with {label}"
         if label in (FEW, MANY)
         else f"{len(problems)} {label}",
-        "our calls": results.calls(label, budget),
+        "our calls": f"{budget:,}",
         "our error %": median_error(ours),
         "flagged %": flagged_percent(ours),
         "peer": method,
@@ -160,10 +157,8 @@ def system_form(results):
     """The series systems with so few outputs that OpenTURNS can take them all."""
     for problem in PROBLEMS.values():
         if theirs := results.their(problem, "system FORM", 0):
-            budget = min(SEEDS[problem.set])
-            ours = (
-                f"{our_cell(results.our(problem, budget))} ({results.calls(problem.set, budget)})"
-            )
+            budget = min(budget for label, budget in CONTESTS if label == problem.set)
+            ours = f"{our_cell(results.our(problem, budget))} ({budget:,})"
             yield {"model": title(problem), "projis": ours, "system FORM": their_cell(theirs)}
 
 
@@ -171,10 +166,7 @@ def by_budget(results, label):
     for problem in PROBLEMS.values():
         if problem.set == label:
             name = problem.name + ("†" if problem.is_held_out else "")
-            cells = {
-                f"{results.calls(label, b)} calls": our_cell(results.our(problem, b))
-                for b in SEEDS[label]
-            }
+            cells = {f"{b:,} calls": our_cell(results.our(problem, b)) for b in SEEDS[label]}
             yield {"problem": name, "inputs": f"{problem.n:,}"} | cells
 
 
@@ -189,7 +181,7 @@ def guide(results):
             seconds = [row["own seconds"] for row in rows if "own seconds" in row]
             yield {
                 "models": f"{label} ({min(sizes)} to {max(sizes):,})",
-                "calls": results.calls(label, budget),
+                "calls": f"{budget:,}",
                 "median error %": median_error(rows),
                 "worst error %": percent(max(errors)),
                 "flagged %": flagged_percent(rows),
@@ -231,6 +223,32 @@ def beside_baseline(results):
         }
 
 
+def has_risen(fewer, more):
+    """Whether the error with more calls is the larger one beyond chance, by Fisher's F test."""
+    ratio = more["error"] / max(fewer["error"], LEAST_ERROR)
+    return stats.f.sf(ratio**2, more["runs"], fewer["runs"]) < BY_CHANCE
+
+
+def more_calls(results):
+    """For each step from one budget to the next, the problems whose error rose."""
+    for label, budgets in SEEDS.items():
+        problems = [problem for problem in PROBLEMS.values() if problem.set == label]
+        for step in pairwise(budgets):
+            pairs = {p.name: [results.our(p, budget) for budget in step] for p in problems}
+            risen = [
+                f"{name.replace(ONE_OUTPUT, ' (one output)')}: "
+                + " to ".join(error_text(row["error"]) for row in pair)
+                for name, pair in pairs.items()
+                if has_risen(*pair)
+            ]
+            yield {
+                "set": label,
+                "calls": "{:,} to {:,}".format(*step),
+                "problems": len(problems),
+                "whose error rose, in %": "; ".join(risen) or "none",
+            }
+
+
 def described(label, fields):
     for name, field in fields.items():
         yield {
@@ -251,6 +269,7 @@ def tables():
         "baseline": beside_baseline(results),
         "guide": guide(results),
         "honesty": honesty(results),
+        "more-calls": more_calls(results),
         "system-form": system_form(results),
         "few-peers": beside_peers(results, FEW, 100, CONTESTS[FEW, 100]),
         "many-peers-1000": beside_peers(results, MANY, 1000, ("FORM", "FORM-IS")),

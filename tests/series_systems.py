@@ -190,6 +190,33 @@ def _bank():
     )
 
 
+def _crane():
+    """A rope's force in N, a tipping moment in N·m, a pressure in Pa and a sag in m."""
+    inputs = {
+        "rope": law("weibull", mean=4.2e5, std=2e4),
+        "hoisted": law("gumbel", mean=1.5e5, std=1.5e4),
+        "ballast": N(2.6e6, 1e5),
+        "wind": law("weibull", mean=14, std=5),
+        "relief": N(2.9e7, 1e6),
+        "surge": stats.lognorm(0.12, scale=1.7e7),
+        "play": law("gamma", mean=0.05, std=0.015),
+        "bending": N(0.2, 0.02),
+    }
+    return System(
+        lambda rope, hoisted, ballast, wind, relief, surge, play, bending: weakest(
+            rope - hoisted, ballast - 2200 * wind**2, relief - surge, 0.37 - play - bending
+        ),
+        inputs,
+        9e7,
+        either(
+            given(inputs["hoisted"], inputs["rope"].cdf),
+            given(inputs["wind"], lambda v: inputs["ballast"].cdf(2200 * v**2)),
+            given(inputs["surge"], inputs["relief"].cdf),
+            given(inputs["play"], lambda play: inputs["bending"].sf(0.37 - play)),
+        ),
+    )
+
+
 def _shared(first, second, correlation):
     """The probability that either of two correlated normals passes its index."""
     rest = np.sqrt(1 - correlation**2)
@@ -244,4 +271,5 @@ HELD_OUT = {
     "column": _column(),
     "circuit": _circuit(),
     "bank": _bank(),
+    "crane": _crane(),
 }  # fmt: skip

@@ -18,7 +18,7 @@ from projis._estimator.core.proposals.frame import Frame
 from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.proposals.shifts import Shifts
 from projis._estimator.core.proposals.tilted import Tilted, slices
-from projis._estimator.core.sampling import importance_batch, select
+from projis._estimator.core.sampling import Block, importance_batch, select
 from projis._estimator.core.table import Entry
 from projis._estimator.core.target import Event
 from projis.densities import Mixture
@@ -84,7 +84,8 @@ def test_a_round_is_unbiased_even_if_the_surrogate_is_upside_down():
     proposal = Projected(Frame(np.eye(2, 1)), mixture)
     for slope in 1, -1:
         aim = Aim(Plane(slope), proposal, proposal, np.log(truth))
-        batches = [importance_batch(aim, 50, np.inf, True, rng) for _ in range(300)]
+        pilot = Block.draw(aim, rng)
+        batches = [importance_batch(aim, pilot, 50, np.inf, True, rng) for _ in range(300)]
         rounds = [
             by_importance([Entry(b, b.x[:, :1])], LimitState(Event(3, True))) for b in batches
         ]
@@ -107,7 +108,8 @@ def test_a_correction_counts_by_its_precision_unless_it_contradicts_the_surrogat
 
 def test_splitting_finds_a_probability_and_the_law_beyond_its_level():
     rng = np.random.default_rng(0)
-    *_, last = splitting.climb(lambda x: x[:, 0], rng.standard_normal((4000, 20)), 5.0, rng)
+    slope = splitting.Landscape(lambda x: x[:, 0], lambda x: np.eye(20)[[0] * len(x)])
+    *_, last = splitting.climb(slope, rng.standard_normal((4000, 20)), 5.0, rng)
     assert last.log_probability == pytest.approx(stats.norm.logsf(5), abs=0.5)
     assert last.x[:, 0].mean() == pytest.approx(stats.truncnorm(5, np.inf).mean(), abs=0.03)
     assert last.x[:, 1:].var() == pytest.approx(1, abs=0.05)

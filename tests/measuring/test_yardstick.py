@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import journal, runs, yardstick
+from benchmarks import journal, report, runs, yardstick
 from benchmarks.common import load_rows
 from benchmarks.problems import PROBLEMS, SEEDS, TESTS
 
@@ -74,6 +74,17 @@ def test_an_interrupted_benchmark_goes_on_where_it_stopped(tmp_path, monkeypatch
         journal.results("another", touch, jobs)
 
 
-def test_the_baseline_has_every_problem_at_every_budget_of_its_set():
-    stored = {(row["set"], row["problem"], row["budget"]) for row in load_rows("baseline")}
+def test_a_rise_of_the_error_counts_only_beyond_chance_and_above_half_a_percent():
+    def row(error, count=10):
+        return {"error": error, "runs": count}
+
+    assert report.has_risen(row(1), row(3))
+    assert not report.has_risen(row(1, count=1), row(3, count=1))
+    assert not report.has_risen(row(0.01), row(0.6))
+    assert not report.has_risen(row(3), row(1))
+
+
+@pytest.mark.parametrize("file", ["baseline", "latest"])
+def test_every_problem_is_measured_at_every_budget_of_its_set(file):
+    stored = {(row["set"], row["problem"], row["budget"]) for row in load_rows(file)}
     assert stored == {(*key, budget) for key in PROBLEMS for budget in SEEDS[key[0]]}

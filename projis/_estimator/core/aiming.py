@@ -90,7 +90,7 @@ def _frame(
     if (n := x.shape[1]) <= ALL_DIRECTIONS:
         return Frame(np.eye(n))
     some = x[thin(weights, GRADIENTS, rng)[0]]
-    slopes = _units(np.nan_to_num(predictor.tangents(some, predictor(some).column)[1]))
+    slopes = _units(predictor.gradients(some))
     sizes, directions = np.linalg.svd(slopes, full_matrices=False)[1:]
     span = directions[1 : min((sizes**2 > LEAST_SLOPE * len(some)).sum(), 2 * MOST_DIRECTIONS)].T
     z, shares = x @ span, weights / weights.sum()
@@ -130,8 +130,8 @@ def _shifts(predictor: Predictor, starts: FloatArray) -> Shifts:
 
 def _bending_axes(predictor: Predictor, x: FloatArray) -> FloatArray:
     """The eigenvectors of the margin's mean Hessian, from its gradients at these points."""
-    slopes, x = predictor.tangents(x, predictor(x).column)[1], x - x.mean(axis=0)
-    hessian = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ np.nan_to_num(slopes))
+    slopes, x = predictor.gradients(x), x - x.mean(axis=0)
+    hessian = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ slopes)
     return np.linalg.eigh(hessian + hessian.T)[1]
 
 

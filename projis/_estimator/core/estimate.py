@@ -3,27 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from projis._checks import FloatArray
 from projis._estimator.blocks import pareto_shape
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.boundary import Boundary
 from projis._estimator.core.limit_state import LimitState
-from projis._estimator.core.sampling import FREE_SHARE, Block
+from projis._estimator.core.sampling import BLOCK, FINEST, FREE_SHARE, RULE_BLOCKS, Block, Integral
 from projis._estimator.core.subsets import Chains
 from projis._estimator.core.table import Entry
 from projis._estimator.core.target import Event
 
-#: The surrogate's integral takes between these many blocks, and need not be finer than this.
-LEAST_BLOCKS, MOST_BLOCKS, FINEST = 6, 64, 2.5e-3
+#: The last surrogate's integral takes at most so many points.
+MOST_POINTS = 80_000
 #: A standard error is itself uncertain, like one with so many degrees of freedom.
 SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
-#: An average of many calls with less than this relative error has no need of the surrogate's own
-#: estimate. With fewer calls than the second number, it must be more precise.
-PRECISE, MANY_CALLS = 0.008, 600
+#: An average with less than this relative error has no need of the surrogate's own estimate.
+PRECISE = 0.004
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: A round's variance may be this many times what its surrogate promised, by chance alone.
@@ -63,11 +61,15 @@ def _freedom(variance: float, squares: float) -> float:
     return max(float(variance**2 / (squares + 1e-300)), 2.0)
 
 
+def _weights(entry: Entry) -> FloatArray:
+    """Those of a round's calls, in the round's own unit."""
+    return np.exp(entry.batch.log_weights - entry.batch.notes["log_unit"])
+
+
 def _corrections(entry: Entry, limit_state: LimitState) -> FloatArray:
-    """What each call of a round adds to its surrogate's integral, in the round's own unit."""
-    batch = entry.batch
-    misses = limit_state.integrand(entry.outputs) - batch.expected
-    return (np.exp(batch.log_weights - batch.notes["log_unit"]) * misses).clip(-LARGEST, LARGEST)
+    """What each call of a round adds to its surrogate's integral."""
+    misses = limit_state.integrand(entry.outputs) - entry.batch.expected
+    return (_weights(entry) * misses).clip(-LARGEST, LARGEST)
 
 
 def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool = False) -> Value:
@@ -77,61 +79,45 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     """
     log_unit = entries[-1].batch.notes["log_unit"]
     units = np.exp(np.clip([e.batch.notes["log_unit"] - log_unit for e in entries], -100, 100))
-    # A round's few blocks may agree by chance, and must not win it all the weight. So the scatter
-    # of the blocks is pooled over the rounds.
-    blocks, of_blocks, of_calls = (
+    integrals, of_blocks, blocks, of_calls = (
         np.array([e.batch.notes[name] for e in entries])
-        for name in ("blocks", "integral_variance", "expected_variance")
+        for name in ("integral", "integral_variance", "blocks", "expected_variance")
     )
-    if isinstance(limit_state.target, Event):
+    is_event, promised = isinstance(limit_state.target, Event), of_calls
+    corrections = [_corrections(entry, limit_state) for entry in entries]
+    if is_event:
         # A surrogate whose predicted failures did not come has broken its promise. Failures that
         # it did not predict are rare and large, and a lower weight for those would bias the mean.
-        misses = (np.minimum(_corrections(entry, limit_state), 0) for entry in entries)
-        of_calls = np.maximum(of_calls, [terms @ terms / BROKEN for terms in misses])
-    variances = of_calls + np.mean(blocks * of_blocks) / blocks
-    precisions = 1 / (np.maximum(units, 1) ** 2 * variances + 1e-300)
+        misses = [np.square(np.minimum(terms, 0)).sum() for terms in corrections]
+        promised = np.maximum(of_calls, np.divide(misses, BROKEN))
+    precisions = 1 / (np.maximum(units, 1) ** 2 * (promised + of_blocks) + 1e-300)
     shares = np.array([len(e.batch) for e in entries]) if by_calls else precisions
-    mean = size = expected = free = free_squares = 0.0
-    terms = []
-    for entry, factor in zip(entries, units * shares / shares.sum(), strict=True):
-        batch, notes = entry.batch, entry.batch.notes
-        values = limit_state.integrand(entry.outputs)
-        weights = factor * np.exp(batch.log_weights - notes["log_unit"])
-        terms.append(weights * (values - batch.expected))
-        size += weights @ abs(values)
-        mean += factor * notes["integral"] + terms[-1].sum()
-        expected += factor**2 * notes["expected_variance"]
-        free += (variance := factor**2 * notes["integral_variance"])
-        free_squares += variance**2 / max(notes["blocks"] - 1, 1)
-    # The scatter of a few blocks is often too small. This is the variance of Student's law.
-    free *= 1 + 2 / max(_freedom(free, free_squares) - 2, 1)
-    squares = np.square(np.concatenate(terms).clip(-LARGEST, LARGEST))
+    factors = units * shares / shares.sum()
+    terms = np.concatenate([f * own for f, own in zip(factors, corrections, strict=True)])
+    mean, squares = factors @ integrals + terms.sum(), np.square(terms.clip(-LARGEST, LARGEST))
+    expected, of_blocks = factors**2 @ of_calls, factors**2 * of_blocks
     # A sample in which the surrogate was seldom wrong does not show that it seldom is.
-    variance = max(squares.sum(), (squares.sum() + expected) / 2) + free
-    freedom = _freedom(variance, free_squares + np.square(squares).sum() / 2)
-    if isinstance(limit_state.target, Event):
-        return Value("importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom)
+    variance = max(squares.sum(), (squares.sum() + expected) / 2) + of_blocks.sum()
+    unsure = np.sum(of_blocks**2 / (blocks - 1 + RULE_BLOCKS)) + np.square(squares).sum() / 2
+    stderr, freedom = float(np.sqrt(variance)), _freedom(variance, unsure)
+    if is_event:
+        return Value("importance sampling", log_unit, mean, stderr, freedom)
+    sizes = [_weights(e) @ abs(limit_state.integrand(e.outputs)) for e in entries]
     shape = pareto_shape(np.sqrt(squares[squares > 0]))
-    return Value(
-        "importance sampling", log_unit, mean, float(np.sqrt(variance)), freedom, size, shape
-    )
+    return Value("importance sampling", log_unit, mean, stderr, freedom, factors @ sizes, shape)
 
 
 def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Generator) -> Value:
     """E[π] alone. It is not refined if the ``rival`` error is far less."""
-    blocks = [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)]
-    integrals = [block.integral for block in blocks]
-    x, weights, prediction = whole = Block.joined(blocks)
+    x, weights, prediction = pilot = Block.draw(aim, rng, 2 * BLOCK)
     doubt = Boundary.of(aim.predictor, x, weights / len(x), prediction, rng).error
     wanted = np.inf
     if max(doubt, FINEST) < rival:
         wanted = max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
-    least = whole.least_variance / wanted
-    while len(integrals) < MOST_BLOCKS and (
-        len(integrals) < least or stats.sem(integrals) ** 2 > wanted
-    ):
-        integrals += [Block.draw(aim, rng).integral for _ in range(LEAST_BLOCKS)]
-    stderr, mean = float(np.hypot(doubt, stats.sem(integrals))), float(np.mean(integrals))
+    integral = Integral(aim, min(pilot.scatter / wanted, MOST_POINTS))
+    for _ in range(integral.count):
+        integral.block(rng)
+    mean, stderr = integral.mean, float(np.sqrt(doubt**2 + integral.variance))
     # A large doubt is skewed, and its mean lies far above most of it. This is the median of a
     # lognormal law with that mean and that error.
     shrinkage = mean / (np.hypot(mean, doubt) + 1e-300)
@@ -157,12 +143,6 @@ def calls_error(entry: Entry, limit_state: LimitState) -> float:
     notes, terms = entry.batch.notes, _corrections(entry, limit_state)
     stderr = np.sqrt(max(float(terms @ terms), notes["expected_variance"]))
     return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
-
-
-def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
-    """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
-    calls = sum(len(entry.batch) for entry in entries)
-    return bool(sampled.relative_error < PRECISE * np.sqrt(min(calls / MANY_CALLS, 1)))
 
 
 def weighed(surrogate: Value, sampled: Value) -> Value:

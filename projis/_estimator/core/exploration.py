@@ -101,6 +101,7 @@ def surprises(
     middle, highest = predictor.scores(x, np.array([0, SURPRISING]))
     is_unforeseen = (highest < level) & (scores > highest + slack)
     is_deep = np.isfinite(scores) & (scores - level > DEEPER * abs(middle - level) + slack)
+    is_deep &= scores > highest
     for i in range(1, len(predictor.fits)):  # a hidden mode's scores are ill known far out
         is_deep &= predictor.of_fit(x, i)[1] < 0
     remoteness = stats.rankdata(scores) + stats.rankdata(np.einsum("pi,pi->p", x, x)) / 2

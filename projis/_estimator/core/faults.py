@@ -12,7 +12,7 @@ from projis._estimator.core.aiming import aim
 from projis._estimator.core.limit_state import SCORE
 from projis._estimator.core.predictor import Predictor, units_of
 from projis._estimator.core.reaching import reach
-from projis._estimator.core.sampling import importance_batch
+from projis._estimator.core.sampling import Block, importance_batch
 from projis._estimator.core.selection import FAMILIES, Data, Fit
 from projis._estimator.core.surrogates.coordinates import Coordinates
 from projis._estimator.core.table import Batch, Kind, Table
@@ -46,5 +46,6 @@ def fault_batches(
     fits = (Fit(plane, SCORE, len(table), np.empty((0, 2)), 0.0),)
     predictor = Predictor(fits, 0.5, units_of(fits, coordinates.dimension, rng))
     found = aim(reach(predictor, table.x[is_fault], DEEPEST, rng), rng)
-    batch = importance_batch(found, min(budget // PARTS, MOST), np.inf, False, rng)
+    size = min(budget // PARTS, MOST)
+    batch = importance_batch(found, Block.draw(found, rng), size, np.inf, False, rng)
     return [replace(batch, kind=Kind.FAULTS)]

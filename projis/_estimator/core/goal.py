@@ -9,7 +9,7 @@ from projis._estimator.core.learning import Learned
 from projis._estimator.core.predictor import Predictor
 from projis._estimator.core.reaching import Reached, reach
 from projis._estimator.core.sampling import BLOCK
-from projis._estimator.core.splitting import PARTICLES, climb
+from projis._estimator.core.splitting import PARTICLES, Landscape, climb
 from projis._estimator.core.table import Kind, Table
 from projis._estimator.core.target import Event
 
@@ -32,7 +32,8 @@ SLIGHT = 0.004
 def _rough_level(predictor: Predictor, n: int, log_tail: float, rng: np.random.Generator) -> float:
     """The score that the surrogate exceeds with this probability, by splitting."""
     x, middle = rng.standard_normal((PARTICLES, n)), np.zeros(1)
-    for particles in climb(lambda x: predictor.scores(x, middle)[0], x, np.inf, rng):
+    landscape = Landscape(lambda x: predictor.scores(x, middle)[0], predictor.gradients)
+    for particles in climb(landscape, x, np.inf, rng):
         share = np.exp(min(log_tail - particles.log_probability, 0))
         if share * len(x) > 20:
             break

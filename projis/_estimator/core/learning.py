@@ -25,8 +25,8 @@ TEST_PARTS, LEAST_TESTS, MOST_TESTS = 4, 20, 400
 OTHER_UNITS = 30
 #: No depth is a surprise where the predicted margin exceeds that of this share of the failures.
 DEEPEST = 0.9
-#: The families for a hidden mode. They can learn from points that are only known to be safe.
-FOR_MODES = ("planes", "quadratic")
+#: The families for a hidden mode. The first can learn from points that are only known to be safe.
+FOR_MODES = ("planes", "process", "quadratic")
 #: A surrogate has little to learn from until so many outputs differ from the commonest.
 LEAST_VARIED = 30
 #: No exploration point further from the origin than this teaches a surrogate.
@@ -54,6 +54,10 @@ class Learned:
     surprises: tuple[int, ...] = ()
     #: Whether nearly all the outputs are alike, so that there is little to learn.
     is_flat: bool = False
+    #: The number of rounds taken in. If the last of them changed no surrogate, what was known
+    #: before those.
+    rounds: int = 0
+    unchanged_since: "Learned | None" = None
 
     @classmethod
     def nothing(cls, plan: Plan, coordinates: Coordinates) -> "Learned":
@@ -68,6 +72,11 @@ class Learned:
         """Whether another hidden mode could get a surrogate."""
         return len(self.selections) <= exploration.MOST_MODES
 
+    @property
+    def has_found_more(self) -> bool:
+        """Whether there are failures that the model's own surrogate does not explain."""
+        return len(self.selections) > 1 or bool(self.surprises)
+
     def _owners(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
         """Far-out points and scores in other units would spoil a fit, so they teach none."""
         owners, is_new = np.zeros(len(table), np.intp), np.arange(len(table)) >= len(self.owners)
@@ -80,14 +89,9 @@ class Learned:
             depths = np.where(np.isfinite(scores), scores - level, 0)
             is_odd = depths / OTHER_UNITS > usual
             is_odd |= self._too_deep(table, scores, depths > usual)
-            owners[table.rows(Kind.EXPLORATION) | is_odd] = NOBODY
+            is_far = np.vecdot(table.x, table.x) > TEACHING_RADIUS**2
+            owners[table.rows(Kind.EXPLORATION) & is_far | is_odd] = NOBODY
         owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
-        if self.predictor:
-            # A safe point that is not too far out may be the foot of a hill that no fit has seen.
-            rows = np.flatnonzero(is_new & table.rows(Kind.EXPLORATION) & ~failed)
-            rows = rows[np.linalg.norm(table.x[rows], axis=1) < TEACHING_RADIUS]
-            allowed = self.predictor.scores(table.x[rows], np.array([exploration.SURPRISING]))[0]
-            owners[rows[scores[rows] > allowed]] = 0
         owners[~is_new] = np.where(self.owners >= 0, self.owners, owners[~is_new])
         if self.predictor and len(self.predictor.fits) > 1:
             rows = np.flatnonzero(np.isfinite(scores) | failed)
@@ -150,8 +154,6 @@ class Learned:
         owners, boundary = self._owners(table, limit_state, scores), limit_state.boundary(scores)
         if owners.max() == len(selections):
             selections.append(Selection({name: FAMILIES[name] for name in FOR_MODES}))
-        if len(selections) > 1:  # only sharp fits show which far-out failures are unexplained
-            refit = Refit.ALL
         # A fault that counts as safe says nothing about the shape of the model.
         is_telling = (scores > -np.inf) | ~np.isnan(outputs[:, 0])
         repeats = np.unique(scores[is_telling], return_counts=True)[1]
@@ -170,7 +172,11 @@ class Learned:
             if not i:
                 data = data.with_outputs(limit_state, outputs[rows], table.gradients)
             selections[i] = selection.updated(data, rng, refit is Refit.BEST)
-        learned = Learned(self.coordinates, tuple(selections), limit_state, owners, is_flat=is_flat)
+        learned = Learned(
+            self.coordinates, tuple(selections), limit_state, owners, is_flat=is_flat,
+            rounds=len(table.rounds),
+            unchanged_since=self.unchanged_since or self if refit is Refit.NONE else None,
+        )  # fmt: skip
         # A hidden mode that has no fit yet keeps its number, so the later ones wait with it.
         if not (fits := tuple(filter(None, takewhile(bool, (each.best for each in selections))))):
             return learned
@@ -196,7 +202,7 @@ class Learned:
         is_suspect = np.arange(len(table)) >= len(before.owners)
         is_suspect[list(before.surprises)] = True
         is_suspect |= len(predictor.fits) > 1
-        rows &= ~is_far | is_suspect & self.has_room_for_a_mode
+        rows &= ~is_far | is_suspect
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.
             deepest = float(np.quantile(predictor.margin(table.x[taught]), DEEPEST))

@@ -17,7 +17,7 @@ from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.predictor import Predictor
 from projis._estimator.core.reaching import most_feared
-from projis._estimator.core.sampling import calls_variance, importance_batch
+from projis._estimator.core.sampling import FINEST, Block, importance_batch
 from projis._estimator.core.subsets import Chains
 from projis._estimator.core.surrogates.coordinates import Coordinates
 from projis._estimator.core.table import Batch, Kind, Table
@@ -26,8 +26,6 @@ from projis._estimator.inputs.inputs import Inputs
 
 #: While all outputs are alike, up to this share of the budget goes to ever wider designs.
 SEARCH_SHARE = 0.5
-#: The surrogate's part of the average is computed to this relative error, if that is affordable.
-FINEST = 0.0025
 #: The learning function stops once the surrogate's doubt is below this share of the probability.
 EXACT = 3e-4
 #: A poor surrogate promises a smaller variance than its rounds then have, by about this factor.
@@ -35,6 +33,8 @@ OPTIMISM = 3.0
 #: A plane needs so many calls for each input. If the budget has them, a surrogate is not given up
 #: before.
 PLANE_CALLS = 2
+#: After a last round of so many calls, the last surrogate adds next to nothing to the average.
+MANY_CALLS = 600
 #: An old surrogate is kept if its points and their outputs are no more numbers than this.
 PAST_NUMBERS = 400_000
 
@@ -47,8 +47,7 @@ class Purpose(IntEnum):
 
 def _is_whole(table: Table, learned: Learned) -> bool:
     """Whether the run has explored, and found nothing that the model's own surrogate lacks."""
-    has_found_more = len(learned.selections) > 1 or learned.surprises
-    return table.count(Kind.EXPLORATION) > 0 and not has_found_more
+    return table.count(Kind.EXPLORATION) > 0 and not learned.has_found_more
 
 
 class Loop:
@@ -78,7 +77,7 @@ class Loop:
                 so_far = table if count == len(table.rounds) else Table(table.rounds[:count])
                 learned = learned or Learned.nothing(self.plan, self._coordinates)
                 rng, limit_state = self._rng(so_far, Purpose.LEARNING), question.settled(so_far)
-                refit = self._refit(so_far, limit_state)
+                refit = self._refit(so_far, limit_state, learned)
                 self._learned[count] = learned.after(so_far, limit_state, refit, rng)
             learned = self._learned[count]
             numbers = len(learned.owners) * (self.inputs.dimension + question.width)
@@ -87,21 +86,29 @@ class Loop:
         self._learned = {k: self._learned[k] for k in counts[-2:] if k in self._learned}
         return self._learned[len(table.rounds)]
 
-    def _refit(self, table: Table, limit_state: LimitState) -> Refit:
-        """After a large last round, the answer is an average that no new fit would change.
+    def _refit(self, table: Table, limit_state: LimitState, before: Learned) -> Refit:
+        """Which fits could still improve the answer, by the variance of the last round's calls.
 
-        Before that, no rival is tried while the calls leave less than the finest error.
+        After a large last round, the answer is an average that no new fit would change.
         """
-        last, calls = table.rounds[-1][0], len(table) - table.count(Kind.KNOWN)
-        if last.batch.kind != Kind.IMPORTANCE:
+        (last, *probes), calls = table.rounds[-1], len(table) - table.count(Kind.KNOWN)
+        if last.batch.kind != Kind.IMPORTANCE or before.has_found_more or not before.predictor:
             return Refit.ALL
-        if calls >= self.plan.most_calls and len(last.batch) >= estimate.MANY_CALLS:
-            return Refit.NONE
         variance = len(last.batch) * estimate.calls_error(last, limit_state) ** 2
-        return Refit.BEST if variance < FINEST**2 * self.plan.horizon(calls) else Refit.ALL
+        is_over = calls >= self.plan.most_calls and len(last.batch) >= MANY_CALLS
+        if (is_over or self._is_negligible(variance, calls)) and not probes:
+            return Refit.NONE
+        return Refit.BEST if self._is_negligible(variance / 4, calls) else Refit.ALL
+
+    def _is_negligible(self, variance: float, calls: int) -> bool:
+        """Whether calls of this relative variance would leave under half the finest error."""
+        return variance < (FINEST / 2) ** 2 * self.plan.horizon(calls)
 
     def _aim(self, table: Table, learned: Learned) -> Aim | None:
-        if (count := len(table.rounds)) not in self._aims:
+        """It stays as long as the surrogates do."""
+        learned = learned.unchanged_since or learned
+        if (count := learned.rounds) not in self._aims:
+            table = table if count == len(table.rounds) else Table(table.rounds[:count])
             self._aims = {count: aim_of(table, learned, self._rng(table, Purpose.AIMING))}
         return self._aims[count]
 
@@ -125,7 +132,7 @@ class Loop:
         if (size := plan.round_size(calls)) <= 0 or table.count(Kind.STATES):
             return []
         chains = Chains.of(table, question.settled(table))[-1]
-        if table.rounds[-1][0].batch.kind == Kind.CHAIN and not chains.may_pause(calls, plan):
+        if chains.is_under_way(table, calls, plan):
             return [chains.next_batch(table, calls, plan, rng, is_informed=False)]
         if plan.rtol and self._is_precise(table, question, plan.rtol):
             return []
@@ -135,13 +142,11 @@ class Loop:
             return [designs.wide(size, self.inputs, len(table.of_kind(Kind.DESIGN)), rng)]
         if batches := plan.is_learning(calls) and self._learning_round(table, learned, calls, rng):
             return batches
-        aim = self._aim(table, learned)
-        variance = calls_variance(aim, rng) if aim else np.inf
-        # Giving up a simulation wastes its calls, so a surrogate must then win by more.
-        promised = variance * (OPTIMISM if table.rounds[-1][0].batch.kind == Kind.CHAIN else 1)
-        if not aim or self._chains_are_better(aim, learned, calls, promised):
-            return [chains.next_batch(table, calls, plan, rng)]
-        return self._importance_round(table, learned, aim, variance, calls, rng)
+        if aim := self._aim(table, learned):
+            pilot = Block.draw(aim, rng)
+            if not self._chains_are_better(table, learned, aim, pilot, calls):
+                return self._importance_round(table, learned, aim, pilot, calls, rng)
+        return [chains.next_batch(table, calls, plan, rng)]
 
     def _is_precise(self, table: Table, question: LimitState, rtol: float) -> bool:
         """An answer from a surrogate must wait for the exploration sample."""
@@ -166,7 +171,7 @@ class Loop:
         predictor, x = reached.predictor, reached.x
         boundary = Boundary.of(predictor, x, np.full(len(x), 1 / len(x)), predictor(x), rng)
         feared, is_exact = most_feared(reached), boundary.error < EXACT and not predictor.lift
-        probes = self._probes(table, learned, reached.log_probability, calls, rng)
+        probes = self._probes(table, learned, reached.log_probability, is_exact, calls, rng)
         if is_exact and _is_whole(table, learned) and not (len(feared) or probes):
             return []
         if (size := self._beside(probes, calls)) <= 0:
@@ -180,31 +185,36 @@ class Loop:
         table: Table,
         learned: Learned,
         aim: Aim,
-        variance: float,
+        pilot: Block,
         calls: int,
         rng: np.random.Generator,
     ) -> list[Batch]:
-        """If a call's ``variance`` is so small that learning may stop, this is the last round."""
+        """If the ``pilot`` shows that there is nothing left to learn, this is the last round."""
         plan, horizon = self.plan, self.plan.horizon(calls)
-        probes = self._probes(table, learned, aim.log_probability, calls, rng)
-        is_precise = variance < FINEST**2 * horizon / 4
-        is_learned = _is_whole(table, learned) and aim.has_arrived and is_precise
+        is_exact = aim.has_arrived and self._is_negligible(pilot.calls_variance, calls)
+        probes = self._probes(table, learned, aim.log_probability, is_exact, calls, rng)
+        is_learned = is_exact and _is_whole(table, learned)
         if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
             return probes
         is_counted = plan.is_counted(calls, size) and aim.has_arrived
         share = size / (table.count(Kind.IMPORTANCE) + max(horizon - calls, size))
         finest = max(FINEST, (plan.rtol or 0) / 3) / np.sqrt(share) if is_counted else np.inf
-        batch = importance_batch(aim, size, finest, "control" not in plan.without, rng)
+        batch = importance_batch(aim, pilot, size, finest, "control" not in plan.without, rng)
         batch.notes.update(counted=is_counted, modes=len(learned.selections) - 1)
         return [batch, *probes]
 
-    def _chains_are_better(self, aim: Aim, learned: Learned, calls: int, variance: float) -> bool:
-        """Whether subset simulation is affordable, and promises less than this ``variance``."""
+    def _chains_are_better(
+        self, table: Table, learned: Learned, aim: Aim, pilot: Block, calls: int
+    ) -> bool:
+        """Whether subset simulation is affordable, and promises less variance than the pilot."""
         if not (self.plan.allows_chains and isinstance(learned.limit_state.target, Event)):
             return False
         if calls < PLANE_CALLS * self.plan.n < self.plan.horizon(calls) / 2:
             return False
-        theirs = subsets.variance_per_call(aim.log_probability)
+        theirs, variance = subsets.variance_per_call(aim.log_probability), pilot.calls_variance
+        if table.rounds[-1][0].batch.kind == Kind.CHAIN:
+            # Giving up a simulation wastes its calls, so a surrogate must then win by more.
+            return OPTIMISM**2 * variance > theirs
         return subsets.is_affordable(theirs, calls, self.plan) and OPTIMISM * variance > theirs
 
     def _probes(
@@ -212,18 +222,20 @@ class Loop:
         table: Table,
         learned: Learned,
         log_probability: float,
+        is_exact: bool,
         calls: int,
         rng: np.random.Generator,
     ) -> list[Batch]:
         """If one is due: the exploration sample, a surprise's neighbours, checks, or faults.
 
         Exploring comes first, because it often shows a hidden mode where no other mode masks it.
+        It need not wait if the surrogate ``is_exact``.
         """
         plan, n, target = self.plan, self.inputs.dimension, learned.limit_state.target
         if "scouts" in plan.without or not isinstance(target, Event):
             return []
         room = plan.round_size(calls) if plan.batch else (plan.most_calls - calls) // 2
-        if len(table) < exploration.due_after(horizon := plan.horizon(calls)):
+        if len(table) < exploration.due_after(horizon := plan.horizon(calls)) and not is_exact:
             return []
         size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
         if size > max(table.count(Kind.EXPLORATION) // 2, 1):

@@ -1,7 +1,7 @@
 """From calibrated surrogates to the chance of failure at any point."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -101,25 +101,32 @@ class Predictor:
         return np.cumsum([0, *map(len, self.units)])
 
     def _batches(self, x: FloatArray) -> list[FloatArray]:
-        return np.array_split(x, 1 + len(x) * (self.starts[-1] + x.shape[1]) // BATCH)
+        size = max(BATCH // (self.starts[-1] + x.shape[1]), 1)
+        return [x[start : start + size] for start in range(0, max(len(x), 1), size)]
+
+    def _of_latent(self, latent: FloatArray, i: int) -> FloatArray:
+        margins = latent - self._edges[i].astype(latent.dtype)
+        margins /= self.units[i].astype(latent.dtype)
+        margins += self.lift
+        return margins
 
     def margins(self, x: FloatArray, i: int) -> tuple[FloatArray, FloatArray]:
         """Those of every output of fit ``i``, and their standard deviations."""
         means, sds = self.fits[i].surrogate.predict(x)
-        edges, units = self._edges[i].astype(means.dtype), self.units[i]
-        most_sd = MOST_SD if i or self.is_young else np.inf
-        sds = np.minimum(sds * (self.fits[i].inflation / units), most_sd)
-        return (means - edges) / units + self.lift, sds
+        sds = sds * (self.fits[i].inflation / self.units[i]).astype(sds.dtype)
+        return self._of_latent(means, i), sds.clip(0, MOST_SD) if i or self.is_young else sds
 
     def margin(self, x: FloatArray, benefit: float = 0.0) -> FloatArray:
         """That of the event, after ``benefit`` standard deviations are added to each output's."""
 
         def of_fit(x: FloatArray, i: int) -> FloatArray:
+            if not benefit:
+                return self.fits[i].view.pick(self._of_latent(self.fits[i].surrogate.means(x), i))
             margins, sds = self.margins(x, i)
             return self.fits[i].view.pick(margins + benefit * sds)
 
         fits = range(len(self.fits))
-        parts = [np.max([of_fit(part, i) for i in fits], axis=0) for part in self._batches(x)]
+        parts = [reduce(np.maximum, (of_fit(part, i) for i in fits)) for part in self._batches(x)]
         return np.concatenate(parts, dtype=float)
 
     def possible(self, x: FloatArray) -> FloatArray:
@@ -157,9 +164,15 @@ class Predictor:
         """At each point, the margin of one output and its gradient."""
         margins, slopes = np.empty(len(x)), np.empty(x.shape)
         for i, rows, own in self._by_fit(columns):
-            margins[rows] = self.margins(x[rows], i)[0][np.arange(len(rows)), own]
-            slopes[rows] = self.fits[i].surrogate.slopes(x[rows], own) / self.units[i][own, None]
+            surrogate = self.fits[i].surrogate
+            margins[rows] = self._of_latent(surrogate.means(x[rows]), i)[np.arange(len(rows)), own]
+            slopes[rows] = surrogate.slopes(x[rows], own) / self.units[i][own, None]
         return margins, slopes
+
+    def gradients(self, x: FloatArray) -> FloatArray:
+        """At each point, that of the margin of the output that decides."""
+        columns = self(x).column if self.starts[-1] > 1 else np.zeros(len(x), np.intp)
+        return np.nan_to_num(self.tangents(x, columns)[1])
 
     def correlation(self, x: FloatArray, columns: Indices) -> FloatArray:
         """That of the errors of these outputs at these points. The fits are independent."""

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.exploration import far_out
 from projis._estimator.core.means import MeanPredictor
 from projis._estimator.core.predictor import Predictor
-from projis._estimator.core.splitting import PARTICLES, Particles, climb
+from projis._estimator.core.splitting import PARTICLES, Landscape, Particles, climb
 
-#: So many chains start from failed calls, and as many from points that reach this far along each
-#: input. They move by the third number as a squared distance, twice over.
-STARTS, FAR_REACH, DESCENT = 32, 6.0, 3.0
+#: So many chains start from failed calls, and as many from trial points of the surrogate. They move
+#: by the second number as a squared distance, twice over.
+STARTS, DESCENT = 32, 3.0
+#: The trial points are normal, with these standard deviations.
+TRIALS = np.geomspace(1.5, 6, 512)
 #: A call goes to a point on the way that may hide this share of the event's probability.
 WORTH_A_CALL = 0.01
 #: For a mean, splitting ends at a level that holds this share of the most, or after so many levels.
@@ -46,26 +47,33 @@ def most_feared(reached: Reached) -> FloatArray:
     return found
 
 
+def _landscape(predictor: Predictor) -> Landscape:
+    return Landscape(predictor.possible, predictor.gradients)
+
+
 def _descended(predictor: Predictor, failed: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Points of the event, found from outside and moved inwards by the Markov chain.
 
     Splitting follows the slope, and can pass by a steep region although the surrogate knows it. So
-    these start from the evaluated points that ``failed``, and from far-out ones.
+    these start from the evaluated points that ``failed``, and from widely spread trial points.
     """
-    far = far_out(rng.standard_normal((STARTS, failed.shape[1])), FAR_REACH)
-    x = np.vstack([failed[rng.permutation(len(failed))[:STARTS]], far])
-    if not (len(failed) and (inside := (values := predictor.possible(x)) > 0).any()):
+    if not len(failed):
+        return failed
+    trials = TRIALS[:, None] * rng.standard_normal((len(TRIALS), failed.shape[1]))
+    trials = trials[predictor.possible(trials) > 0]
+    x = np.vstack([part[rng.permutation(len(part))[:STARTS]] for part in (failed, trials)])
+    if not (inside := (values := predictor.possible(x)) > 0).any():
         return x[:0]
     particles = Particles(x[inside], values[inside], 0.0, 0.0)
     for _ in range(2):
-        particles = particles.moved(predictor.possible, DESCENT, rng)
+        particles = particles.moved(_landscape(predictor), DESCENT, rng)
     return particles.x
 
 
 def _for_mean(predictor: Predictor, start: FloatArray, rng: np.random.Generator) -> Reached:
     """The points of all the levels, up to where the integrand holds next to nothing."""
     parts, masses = [], []
-    for particles in climb(predictor.possible, start, np.inf, rng):
+    for particles in climb(_landscape(predictor), start, np.inf, rng):
         log_weights = np.full(len(start), particles.log_probability - np.log(len(start)))
         parts.append((particles.x, log_weights))
         masses.append(special.logsumexp(log_weights + predictor(particles.x).log_size))
@@ -84,7 +92,7 @@ def reach(
     if isinstance(predictor, MeanPredictor):
         return _for_mean(predictor, start, rng)
     levels = []
-    for particles in climb(predictor.possible, start, 0.0, rng):
+    for particles in climb(_landscape(predictor), start, 0.0, rng):
         levels.append(particles)
         if particles.log_probability < deepest:
             break

@@ -6,6 +6,7 @@ A point that is kept with chance κ has its weight divided by κ. So the sum of 
 unbiased, however wrong the surrogate is.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,22 @@ from projis._estimator.core.means import MeanPredictor
 from projis._estimator.core.predictor import Prediction
 from projis._estimator.core.table import Batch, Kind
 
-#: The surrogate is averaged over quasi-random blocks of this size, and over at least so many.
-BLOCK, LEAST_BLOCKS = 1024, 4
+#: A pilot, which only shows how a round would go, has so many points.
+BLOCK = 1024
+#: The surrogate is averaged over at least so many quasi-random blocks, whose scatter gives the
+#: error. Large blocks are more even, and these are the limits of their size.
+LEAST_BLOCKS, BLOCK_SIZES = 6, (256, 4096)
+#: Their variance is about that of independent points over the first number. Beside their own
+#: scatter, that rule counts as much as the second number of blocks.
+EVENNESS, RULE_BLOCKS = 3.5, 3
+#: The surrogate's integral is computed to this relative error, if that is affordable.
+FINEST = 0.0025
 #: It takes at least this many points for each call, and goes on until their variance is the second
 #: number as a share of that of the calls.
 LEAST_RATIO, FREE_SHARE = 3, 0.3
 #: But they cost time. As in Neyman's allocation, a call gets at most this many for each unit of
 #: their standard deviation, up to so many units. A round has at least the time of so many calls.
-POINTS_PER_UNIT, MOST_UNITS, LEAST_TIME = 12, 3.0, 2000
-#: Quasi-random points are not counted on to cut a variance by more than this factor.
-MOST_GAIN = 8
+POINTS_PER_UNIT, MOST_UNITS, LEAST_TIME = 14, 3.0, 2000
 #: The share of the calls that ignore the surrogate's opinion.
 BLIND = 0.1
 #: However sure a surrogate is, π is feared to have this error. So the calls that a sharp boundary
@@ -46,9 +53,9 @@ class Block(NamedTuple):
     prediction: Prediction
 
     @classmethod
-    def draw(cls, aim: Aim, rng: np.random.Generator) -> "Block":
+    def draw(cls, aim: Aim, rng: np.random.Generator, size: int = BLOCK) -> "Block":
         """A new block, independent of all others."""
-        x = aim.proposal.block(BLOCK, rng)
+        x = aim.proposal.block(size, rng)
         log_weights = aim.proposal.log_ratio(x) - aim.log_probability
         return cls(x, np.exp(np.minimum(log_weights, 700)), aim.predictor(x))
 
@@ -65,9 +72,14 @@ class Block(NamedTuple):
         return float(np.mean(self.weights * self.prediction.expected))
 
     @property
-    def least_variance(self) -> float:
-        """That of one block's integral. It counts where a few blocks agree by chance."""
-        return float(np.var(self.weights * self.prediction.expected)) / MOST_GAIN / BLOCK
+    def scatter(self) -> float:
+        """The variance to expect of such an integral, times its number of points."""
+        return float(np.var(self.weights * self.prediction.expected)) / EVENNESS
+
+    @property
+    def calls_variance(self) -> float:
+        """The relative variance that one call of a round is expected to have."""
+        return float(np.mean(self.weights * self.prediction.spread) ** 2)
 
     def merits(self, aim: Aim) -> FloatArray:
         """The best chances of being kept, up to a factor: weight times the likely error of π."""
@@ -76,10 +88,34 @@ class Block(NamedTuple):
         return np.minimum(self.weights, HEAVIEST) * np.hypot(self.prediction.feared, UNFORESEEN)
 
 
-def calls_variance(aim: Aim, rng: np.random.Generator) -> float:
-    """The relative variance that one call of a round is expected to have."""
-    block = Block.draw(aim, rng)
-    return float(np.mean(block.weights * block.prediction.spread) ** 2)
+class Integral:
+    """The surrogate's probability, as the mean of independent blocks with about so many points."""
+
+    def __init__(self, aim: Aim, points: float) -> None:
+        most = min(
+            BLOCK_SIZES[1], max(BATCH // len(aim.projected.frame.directions), BLOCK_SIZES[0])
+        )
+        self.size = 1 << int(np.log2(np.clip(points / LEAST_BLOCKS, BLOCK_SIZES[0], most)))
+        self.count = max(math.ceil(points / self.size), LEAST_BLOCKS)
+        self._aim, self._integrals, self._scatters = aim, list[float](), list[float]()
+
+    def block(self, rng: np.random.Generator) -> Block:
+        """The next of its ``count`` blocks."""
+        block = Block.draw(self._aim, rng, self.size)
+        self._integrals.append(block.integral)
+        self._scatters.append(block.scatter)
+        return block
+
+    @property
+    def mean(self) -> float:
+        """Its value, once all the blocks have been drawn."""
+        return float(np.mean(self._integrals))
+
+    @property
+    def variance(self) -> float:
+        """That of the mean. A few blocks may agree by chance, so the rule counts too."""
+        both = np.var(self._integrals, ddof=1), np.mean(self._scatters) / self.size
+        return float(np.average(both, weights=[self.count - 1, RULE_BLOCKS])) / self.count
 
 
 def select(merits: FloatArray, size: int, rng: np.random.Generator) -> tuple[Indices, FloatArray]:
@@ -92,37 +128,31 @@ def select(merits: FloatArray, size: int, rng: np.random.Generator) -> tuple[Ind
     return np.searchsorted(np.cumsum(chances)[:-1], np.arange(size) + rng.random()), chances
 
 
-def _blocks_needed(aim: Aim, size: int, finest: float, rng: np.random.Generator) -> int:
+def _points_needed(aim: Aim, pilot: Block, size: int, finest: float) -> float:
     """Enough for the surrogate's integral to add little to the error of so many calls."""
-    if finest == np.inf:
-        return LEAST_RATIO * size // BLOCK + 1
-    whole = Block.joined(pilot := [Block.draw(aim, rng) for _ in range(LEAST_BLOCKS)])
-    of_calls = FREE_SHARE * np.mean(whole.merits(aim)) ** 2 / size
-    variance = float(np.var([block.integral for block in pilot], ddof=1))
-    scatter = BLOCK * max(variance, whole.least_variance)
-    most = POINTS_PER_UNIT * min(np.sqrt(scatter), MOST_UNITS) * max(size, LEAST_TIME)
-    wanted = max(min(scatter / max(of_calls, finest**2), most), LEAST_RATIO * size)
-    return max(int(wanted) // BLOCK + 1, LEAST_BLOCKS)
+    of_calls = FREE_SHARE * np.mean(pilot.merits(aim)) ** 2 / size
+    most = POINTS_PER_UNIT * min(np.sqrt(pilot.scatter), MOST_UNITS) * max(size, LEAST_TIME)
+    return max(min(pilot.scatter / max(of_calls, finest**2), most), LEAST_RATIO * size)
 
 
 def importance_batch(
-    aim: Aim, size: int, finest: float, has_control: bool, rng: np.random.Generator
+    aim: Aim, pilot: Block, size: int, finest: float, has_control: bool, rng: np.random.Generator
 ) -> Batch:
     """So many calls. No more points are drawn than give the relative error ``finest``.
 
     Without the control variate, π is taken to be 0 and every point is as likely to be kept.
     """
-    count, frame = _blocks_needed(aim, size, finest, rng), aim.projected.frame
-    groups = min(1 + count * BLOCK * len(frame.directions) // BATCH, size, count)
-    integrals, parts, variance = [], [], 0.0
+    integral, frame = Integral(aim, _points_needed(aim, pilot, size, finest)), aim.projected.frame
+    count, points = integral.count, integral.count * integral.size
+    groups = min(1 + points * len(frame.directions) // BATCH, size, count)
+    parts, variance = [], 0.0
     for calls, blocks_here in zip(_split(size, groups), _split(count, groups), strict=True):
-        blocks = [Block.draw(aim, rng) for _ in range(blocks_here)]
-        integrals += [block.integral * has_control for block in blocks]
+        blocks = [integral.block(rng) for _ in range(blocks_here)]
         x, weights, prediction = whole = Block.joined(blocks)
         # Sorted along the boundary, the points that are kept are spread evenly over it.
         order = np.argsort(x @ frame.directions[:, :2][:, -1])
         rows, chances = select(whole.merits(aim)[order] * has_control, calls, rng)
-        weights = weights[order] / (count * BLOCK * chances)
+        weights = weights[order] / (points * chances)
         variance += float(chances @ np.square(weights * prediction.spread[order]))
         kept = order[rows]
         parts.append((x[kept], weights[rows], prediction.expected[kept] * has_control))
@@ -130,8 +160,8 @@ def importance_batch(
     notes = {
         "level": aim.predictor.level,
         "log_unit": aim.log_probability,
-        "integral": float(np.mean(integrals)),
-        "integral_variance": float(np.var(integrals, ddof=count > 1) / count),
+        "integral": integral.mean * has_control,
+        "integral_variance": integral.variance * has_control,
         "blocks": count,
         "expected_variance": variance,
     }

@@ -152,6 +152,8 @@ class Fit:
 
     def shifted(self, x: FloatArray, shifts: FloatArray) -> list[FloatArray]:
         """The latent values, moved by each shift in standard deviations of the outputs' errors."""
+        if not shifts.any():
+            return [self.surrogate.means(x)] * len(shifts)
         means, sds = self.surrogate.predict(x)
         doubts = [link.doubt(z) for link, z in zip(self.surrogate.links, means.T, strict=True)]
         sds = np.hypot(self.inflation * sds, np.transpose(doubts))
@@ -195,19 +197,17 @@ class Selection:
         """The fit with the least error on unseen points."""
         return self.fits[self._best_name] if self.fits else None
 
-    def _is_dear(self, name: str) -> bool:
-        return self.families[name].toll > 0 and self.fits[name].size > TOLL_FREE
-
     def _is_due(self, name: str, data: Data, is_settled: bool) -> bool:
         """Whether a family is in contention, or has not been tried for long."""
         if len(data.x) < self.families[name].least_points:
             return False
-        if is_settled and self.best and not self._is_dear(self._best_name):
+        if is_settled and self.best:
             return self.fits.get(name) is self.best
         if (last := self.fits.get(name)) is None or last is self.best:
             return True
         allowance = np.log(CONTENDING) + 1 / np.sqrt(data.held_out.sum() + 1)
-        is_stale = len(data.x) >= REGROWTH * last.size and not self._is_dear(name)
+        is_dear = self.families[name].toll > 0 and last.size > TOLL_FREE
+        is_stale = len(data.x) >= REGROWTH * last.size and not is_dear
         return bool(min(last.lag, last.last_lag) <= allowance or is_stale)
 
     def _refitted(
@@ -230,7 +230,7 @@ class Selection:
         record = np.vstack([last.errors, errors])[-max(RECENT, len(errors)) :] if last else errors
         lag = last.lag if last else np.log(HANDICAP) * (name != next(iter(self.families)))
         fit = Fit(tested, view, len(training), record, lag)
-        predicted = fit.scores(tested.predict(unseen.x)[0])
+        predicted = fit.scores(tested.means(unseen.x))
         misses = abs(data.ranks(predicted) - data.ranks(data.scores[data.held_out]))
         renewed = candidate.fit(training, start, rng) if is_current else None
         fit = replace(fit, surrogate=renewed or tested.including(training))
@@ -241,7 +241,7 @@ class Selection:
     ) -> "Selection":
         """Refit the families that are due, and test them on the held-out points.
 
-        If the choice ``is_settled``, only the best is due, unless a rival could save its toll.
+        If the choice ``is_settled``, only the best is due.
         """
         fits, errors, size = dict(self.fits), dict[str, float](), len(data.x)
         is_tolled = size > TOLL_FREE

@@ -1,12 +1,25 @@
 """A few coordinates in which a proposal may differ from f."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
 from projis._estimator.inputs.marginals import FAR
+
+#: The distance from the span is tabulated at these normal scores. Straight lines between them
+#: change a probability by about one part in 100,000.
+SCORES = np.sinh(np.linspace(-1, 1, 3001) * np.arcsinh(FAR))
+
+
+@cache
+def _log_squares(dimension: int) -> FloatArray:
+    """The logarithms of the quantiles of a chi-squared variable at the ``SCORES``."""
+    half, tails = dimension / 2, special.ndtr(-abs(SCORES))
+    lower, upper = special.gammaincinv(half, tails), special.gammainccinv(half, tails)
+    return np.log(2 * np.where(SCORES < 0, lower, upper) + 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +48,8 @@ class Frame:
         z = x @ self.directions
         if not self.radial:
             return z
-        squares = np.maximum(np.einsum("ij,ij->i", x, x) - np.einsum("ij,ij->i", z, z), 0)
-        upper = squares > self.across
-        score = np.empty(len(x))
-        score[upper] = -special.ndtri(special.chdtrc(self.across, squares[upper]))
-        score[~upper] = special.ndtri(special.chdtr(self.across, squares[~upper]))
-        return np.column_stack([z, np.clip(score, -FAR, FAR)])
+        squares = np.maximum(np.vecdot(x, x) - np.vecdot(z, z), 1e-300)
+        return np.column_stack([z, np.interp(np.log(squares), _log_squares(self.across), SCORES)])
 
     def lift(self, coordinates: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Points with these coordinates, and everything else drawn from f."""
@@ -51,12 +60,9 @@ class Frame:
         x = rng.standard_normal((len(z), n))
         along = x @ self.directions
         if self.radial:
-            score = np.clip(coordinates[:, k], -FAR, FAR)
-            upper, tail, halves = score > 0, special.ndtr(-abs(score)), np.empty(len(z))
-            halves[upper] = special.gammainccinv(self.across / 2, tail[upper])
-            halves[~upper] = special.gammaincinv(self.across / 2, tail[~upper])
-            x -= np.dot(along, self.directions.T)
-            x *= np.sqrt(2 * halves / np.einsum("ij,ij->i", x, x))[:, None]
-            along[:] = 0
+            wanted = np.exp(np.interp(coordinates[:, k], SCORES, _log_squares(self.across)))
+            squares = np.maximum(np.vecdot(x, x) - np.vecdot(along, along), 1e-12)
+            x *= (stretches := np.sqrt(wanted / squares)[:, None])
+            along *= stretches
         x += np.dot(z - along, self.directions.T)
         return x

@@ -4,12 +4,13 @@ This is the projected density of the book's second part, with a mixture in place
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.proposals.base import Proposal
+from projis._estimator.core.proposals.base import Proposal, pick
 from projis._estimator.core.proposals.frame import Frame
 from projis.densities._fitting import fit_mixture
 from projis.densities._mixture import Mixture
@@ -63,11 +64,33 @@ class Projected(Proposal):
     def evenness(self) -> int:
         return self.frame.size + 1
 
+    @cached_property
+    def _roots(self) -> FloatArray:
+        """A square root of each covariance. The evenest numbers go to its narrowest direction."""
+        variances, axes = self.mixture._axes
+        return axes * np.sqrt(variances)[:, None]
+
     def place(self, uniforms: FloatArray, rng: np.random.Generator) -> FloatArray:
+        picked, _ = pick(self.mixture.weights, uniforms[:, 0])
         normals = special.ndtri(uniforms[:, 1 : self.evenness])
-        return self.frame.lift(self.mixture._place(uniforms[:, 0], normals), rng)
+        offsets = np.einsum("pij,pj->pi", self._roots[picked], normals)
+        return self.frame.lift(self.mixture.means[picked] + offsets, rng)
+
+    @cached_property
+    def _coefficients(self) -> FloatArray:
+        """For each component, log(share × density / f) is linear in 1, z and the products zᵢzⱼ."""
+        mixture = self.mixture
+        variances, axes = mixture._axes
+        precisions = (axes / variances[:, None]) @ axes.mT
+        pulls = np.einsum("cij,cj->ci", precisions, mixture.means)
+        squares = np.log(variances).sum(axis=1) + np.vecdot(pulls, mixture.means)
+        curvatures = (np.eye(self.frame.size) - precisions).reshape(len(pulls), -1) / 2
+        return np.column_stack([np.log(mixture.weights) - squares / 2, pulls, curvatures])
 
     def log_ratio(self, x: FloatArray) -> FloatArray:
-        coordinates = self.frame.reduce(x)
-        log_normal = -(np.square(coordinates) + np.log(2 * np.pi)).sum(axis=1) / 2
-        return log_normal - self.mixture.logpdf(coordinates)
+        z = self.frame.reduce(x).T
+        features = np.vstack([np.ones(len(x)), z, (z[:, None] * z).reshape(len(z) ** 2, len(x))])
+        logs = self._coefficients @ features
+        logs -= (top := logs.max(axis=0))
+        # Single precision is enough for the sum, once the largest term has been taken out.
+        return -top - np.log(np.exp(logs.clip(-60, 0).astype(np.float32)).sum(axis=0))

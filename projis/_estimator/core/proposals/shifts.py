@@ -17,6 +17,8 @@ TEMPERING = 0.7
 NEGLIGIBLE = 1e-3
 #: Refitted shares keep this much of what they were.
 KEPT = 0.3
+#: Two half-spaces that overlap by this much share one component.
+SAME = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,12 @@ class Shifts(Proposal):
         """For half-spaces with these unit normals and reliability indices."""
         # Copies of a mode, and neighbouring instants, divide one share among them.
         crowding = np.exp((directions @ directions.T - 1) * np.outer(indices, indices).clip(1, 1e4))
+        is_left, kept = np.ones(len(indices), bool), list[int]()
+        for i in np.argsort(indices):
+            if is_left[i]:
+                kept.append(i)
+                is_left &= crowding[i] < SAME
+        directions, indices, crowding = directions[kept], indices[kept], crowding[kept][:, kept]
         shares = special.softmax(TEMPERING * special.log_ndtr(-indices))
         shares = shares**2 / (crowding @ shares + 1e-300)
         order = np.argsort(shares)
@@ -59,12 +67,13 @@ class Shifts(Proposal):
         slopes = self.centres / self.spreads**2
         constants = np.log(self.shares / self.spreads) - slopes * self.centres / 2
         terms = np.array([(1 - self.spreads**-2) / 2, slopes, constants], np.float32)
-        along = x.astype(np.float32) @ self.directions[: len(slopes) // len(SHAPES)].T
-        along = np.tile(along, len(SHAPES))
-        logs = (terms[0] * along + terms[1]) * along + terms[2]
-        top = logs.max(axis=1)
-        logs -= top[:, None]
-        return np.exp(np.maximum(logs, -60, out=logs), out=logs), top
+        along = self.directions[: len(slopes) // len(SHAPES)] @ x.astype(np.float32).T
+        logs = terms[0, :, None] * (along := np.tile(along, (len(SHAPES), 1)))
+        logs += terms[1, :, None]
+        logs *= along
+        logs += terms[2, :, None]
+        logs -= (top := logs.max(axis=0))
+        return np.exp(logs.clip(-60, 0, out=logs), out=logs).T, top
 
     def log_ratio(self, x: FloatArray) -> FloatArray:
         scaled, top = self._components(x)

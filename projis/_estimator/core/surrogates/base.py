@@ -85,6 +85,10 @@ class Surrogate(ABC):
     def predict(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The latent values and their standard deviations, in shape (points, outputs)."""
 
+    def means(self, x: FloatArray) -> FloatArray:
+        """The latent values alone, if a surrogate can give those faster."""
+        return self.predict(x)[0]
+
     @abstractmethod
     def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
         """For each point, about the gradient of the latent value of the output in ``columns``."""

@@ -56,11 +56,15 @@ class Coordinates:
     def read(self, tables: FloatArray, scores: FloatArray) -> FloatArray:
         """The values at these scores of a table with a row for each input, or of several."""
         places = (scores + REACH) * (CELLS / 2 / REACH)
-        places -= (floors := np.floor(np.clip(places, 0, CELLS - 1)))
-        cells = floors.astype(np.intp) + (CELLS + 1) * np.arange(self.dimension)
+        places -= (floors := np.floor(places.clip(0, CELLS - 1)))
+        cells = floors.astype(np.intp)
+        cells += (CELLS + 1) * np.arange(self.dimension)
         flat = tables.reshape(*tables.shape[:-2], -1)
-        below = flat.take(cells, axis=-1)
-        return below + places * (flat.take(cells + 1, axis=-1) - below)
+        below, values = (part.take(cells, axis=-1, mode="clip") for part in (flat, flat[..., 1:]))
+        values -= below
+        values *= places
+        values += below
+        return values
 
     def derivative(self, tables: FloatArray, scores: FloatArray) -> FloatArray:
         """The slope of what ``read`` gives, over one unit, so that a step has a slope too."""

@@ -4,8 +4,10 @@ No library is used. scikit-learn learns neither a warp of the output nor scales 
 and GPyTorch and GPflow, which could, bring a framework many times the size of this package.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import astuple, dataclass, replace
 from functools import cache, cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import optimize
@@ -29,13 +31,11 @@ FOR_ALL, FOR_INPUT, FOR_SCALE, FOR_ITSELF = 1.5, 0.7, 2.5, 1.0
 #: many smooth functions of the input's position, with coefficients of the second size.
 TRENDS, FOR_TREND = 6, 0.35
 #: The number of further coordinates that run obliquely, and the prior size of their slopes.
-OBLIQUE, SLOPE_SPREAD = 2, 0.15
+OBLIQUE, SLOPE_SPREAD = 2, 0.08
 #: The noise is never below this share of the prior variance, which keeps the matrix definite.
 JITTER = 1e-12
 #: The parameters stay within so many standard deviations of their priors.
 BOUND = 6.0
-#: Oblique and radial coordinates are sinh of this times a parameter: mostly small, at times large.
-POOLING = 2.0
 #: No d²/2 counts as larger than this. Its exponential would be a subnormal number, which is slow.
 FURTHEST = 70.0
 
@@ -49,17 +49,16 @@ def _trends(n: int) -> FloatArray:
     return np.c_[np.full(n, FOR_ALL), trends]
 
 
-def _pooled(parameters: FloatArray) -> FloatArray:
-    """The derivative of that function."""
-    return POOLING * np.cosh(POOLING * parameters)
-
-
-def _shapes(n: int) -> dict[str, tuple[int, ...]]:
-    return {
+@cache
+def _layout(n: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    """For each block of parameters, its place among them all, and its shape."""
+    shapes: dict[str, tuple[int, ...]] = {
         "shares": (len(SHARES),), "radial": (1,), "scales": (SCALES, 1), "trend": (TRENDS,),
         "inputs": (n,), "own": (SCALES, n), "bends": (n,), "slope trends": (TRENDS, OBLIQUE),
         "slopes": (n, OBLIQUE),
     }  # fmt: skip
+    ends = pairwise(accumulate(map(math.prod, shapes.values()), initial=0))
+    return {name: (slice(*pair), shapes[name]) for name, pair in zip(shapes, ends, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,8 @@ class Kernel:
     """exp(−d²/2) + ``rough`` (1 + r) exp(−r) + ``plane`` (t·t′ + b·b′) + 1, with r = ``rate`` d.
 
     Here t and t′ are the coordinates of two points, d is their distance, and b holds a bend in
-    each input. The ``parameters`` are in units in which their prior is N(0, I).
+    each input. The ``parameters`` are in units in which their prior is N(0, I). The oblique and
+    radial coordinates are scaled by the sinh of theirs, which is mostly small and at times large.
     """
 
     n: int
@@ -77,7 +77,7 @@ class Kernel:
     @classmethod
     def usual(cls, n: int, scale: int) -> "Kernel":
         """Near the mode of the prior, leaning to one ``scale`` for all the inputs."""
-        kernel = cls(n, np.zeros(sum(map(np.prod, _shapes(n).values()))), Warp(0, 0))
+        kernel = cls(n, np.zeros(_layout(n)["slopes"][0].stop), Warp(0, 0))
         kernel.blocks["scales"][:, 0] = np.eye(SCALES)[scale] * 1.5 - 1
         kernel.blocks["slopes"].flat[:] = 0.1 * np.cos(np.arange(n * OBLIQUE) ** 2)  # not all alike
         kernel.blocks["slope trends"][:2] = np.eye(2) / 4
@@ -85,12 +85,20 @@ class Kernel:
         kernel.blocks["shares"][2] = 1.0
         return kernel
 
+    def loosened(self) -> "Kernel":
+        """With the most numerous parameters back at the mode of their prior.
+
+        Carried from fit to fit, they come to explain the old points one by one, and predict worse.
+        """
+        kernel = replace(self, parameters=self.parameters.copy())
+        kernel.blocks["own"][:] = kernel.blocks["slopes"][:] = 0
+        return kernel
+
     @cached_property
     def blocks(self) -> dict[str, FloatArray]:
         """The parameters by name."""
-        shapes = _shapes(self.n)
-        parts = np.split(self.parameters, np.cumsum([np.prod(s) for s in shapes.values()])[:-1])
-        return {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
+        places = _layout(self.n).items()
+        return {name: self.parameters[place].reshape(shape) for name, (place, shape) in places}
 
     @cached_property
     def shares(self) -> list[float]:
@@ -99,7 +107,7 @@ class Kernel:
 
     @cached_property
     def _crowding(self) -> float:
-        return float(np.sqrt(min(USUAL_INPUTS / self.n, 1)))
+        return math.sqrt(min(USUAL_INPUTS / self.n, 1))
 
     @property
     def _own_spread(self) -> float:
@@ -135,45 +143,58 @@ class Kernel:
     @cached_property
     def slopes(self) -> FloatArray:
         """A column for each oblique coordinate: its slopes along the inputs' own coordinates."""
-        return self.free_slopes + _trends(self.n) @ np.sinh(POOLING * self.blocks["slope trends"])
+        return self.free_slopes + _trends(self.n) @ np.sinh(self.blocks["slope trends"])
 
     def features(self, own: FloatArray, scores: FloatArray) -> Features:
         """t, of the inputs' own coordinates, the oblique ones and the sum of the bends; and b."""
         bends = scores * scores - 1
         bends *= self.bends.astype(own.dtype)
-        radial = float(np.sinh(POOLING * self.blocks["radial"][0])) * bends.sum(1, keepdims=True)
-        return np.hstack([own, own @ self.slopes.astype(own.dtype), radial]), bends
+        radial = float(np.sinh(self.blocks["radial"][0])) * bends.sum(1, keepdims=True)
+        return np.concatenate([own, own @ self.slopes.astype(own.dtype), radial], axis=1), bends
 
     def pull_back(self, by_t: FloatArray, by_b: FloatArray) -> tuple[FloatArray, FloatArray]:
         """From derivatives by t and b to those by the own coordinates and by the bends."""
         by_own = by_t[:, : self.n] + by_t[:, self.n : -1] @ self.slopes.T
-        return by_own, by_b + np.sinh(POOLING * self.blocks["radial"]) * by_t[:, -1:]
+        return by_own, by_b + np.sinh(self.blocks["radial"]) * by_t[:, -1:]
 
     def parts(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, ...]:
         """The products t·t′, the smooth part, r, and exp(−r)."""
         products = first @ second.T
-        exponents = products - np.einsum("pi,pi->p", first, first)[:, None] / 2
-        exponents -= np.einsum("pi,pi->p", second, second) / 2
-        np.clip(exponents, -FURTHEST, 0, out=exponents)
-        r = np.sqrt(-2 * self.shares[3] ** 2 * exponents)
-        return products, np.exp(exponents, out=exponents), r, np.exp(-r)
+        exponents = products - np.vecdot(first, first)[:, None] / 2
+        exponents -= np.vecdot(second, second) / 2
+        exponents.clip(-FURTHEST, 0, out=exponents)
+        r = -2 * self.shares[3] ** 2 * exponents
+        decay = -np.sqrt(r, out=r)
+        return products, np.exp(exponents, out=exponents), r, np.exp(decay, out=decay)
 
-    def __call__(self, first: Features, second: Features) -> FloatArray:
-        """The matrix for two sets of features."""
-        products, matrix, r, decay = self.parts(first[0], second[0])
-        products += first[1] @ second[1].T
+    def curved(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The products t·t′, and the sum of the smooth part and the rough one."""
+        products, matrix, r, decay = self.parts(first, second)
         r += 1
         r *= decay
         r *= self.shares[0]
-        products *= self.shares[1]
         matrix += r
+        return products, matrix
+
+    def __call__(self, first: Features, second: Features) -> FloatArray:
+        """The matrix for two sets of features."""
+        products, matrix = self.curved(first[0], second[0])
+        products += first[1] @ second[1].T
+        products *= self.shares[1]
         matrix += products
         matrix += 1
         return matrix
 
+    def times(self, first: Features, second: Features, weights: FloatArray) -> FloatArray:
+        """That matrix times the ``weights``. The plane's part of it need never be formed."""
+        pairs = zip(first, second, strict=True)
+        plane = sum(np.linalg.multi_dot([new, known.T, weights]) for new, known in pairs)
+        curved = self.curved(first[0], second[0])[1] @ weights
+        return curved + self.shares[1] * plane + weights.sum(axis=0)
+
     def variances(self, features: Features) -> FloatArray:
         """The kernel of each point with itself, without the noise."""
-        squares = sum(np.einsum("pi,pi->p", part, part) for part in features)
+        squares = sum(np.vecdot(part, part) for part in features)
         return 2 + self.shares[0] + self.shares[1] * np.asarray(squares, float)
 
     def whitener(self, matrix: FloatArray) -> FloatArray:
@@ -181,7 +202,7 @@ class Kernel:
         jitter, diagonal = JITTER * matrix.diagonal(), matrix.diagonal() + self.shares[2]
         while True:
             np.fill_diagonal(matrix, diagonal + jitter)
-            factor, failed = lapack.dpotrf(matrix, lower=True)
+            factor, failed = lapack.dpotrf(matrix.T, lower=True)
             if not failed and (factor.diagonal() ** 2 > jitter / 2).all():  # or rounding rules
                 return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
             jitter = 100 * jitter
@@ -206,12 +227,11 @@ class Evidence:
     def best_warp(self, kernel: Kernel) -> Kernel:
         """The kernel with the best of many warps, its own among them."""
         y, features = self.y[:, 0], self._features(kernel)
-        warps = [kernel.warp, *candidates(y, self.zero)]
-        values = np.array([warp(y) for warp in warps])
-        values -= values.mean(axis=1, keepdims=True)
-        squares = np.square(values @ kernel.whitener(kernel(features, features)).T).sum(axis=1)
-        costs = len(y) / 2 * np.log(squares + 1e-300) + [warp.cost(y) for warp in warps]
-        return replace(kernel, warp=warps[np.argmin(costs)])
+        places, widths = np.vstack([astuple(kernel.warp), candidates(y, self.zero)]).T
+        values = (warps := Warp(places, widths))(y[:, None])
+        white = kernel.whitener(kernel(features, features)) @ (values - values.mean(axis=0))
+        costs = len(y) / 2 * np.log(np.square(white).sum(axis=0) + 1e-300) + warps.cost(y[:, None])
+        return replace(kernel, warp=Warp(places[best := np.argmin(costs)], widths[best]))
 
     def loss(self, flat: FloatArray) -> tuple[float, FloatArray]:
         """Minus the log of evidence times prior, at the best amplitudes; and its gradient."""
@@ -226,7 +246,7 @@ class Evidence:
         white = whitener @ (values - values.mean(axis=0))
         variances, alpha = np.square(white).mean(axis=0) + 1e-300, whitener.T @ white
         loss = size / 2 * np.log(variances).mean() - np.log(whitener.diagonal()).sum()
-        loss += kernel.warp.cost(self.y) + kernel.parameters @ kernel.parameters / 2
+        loss += kernel.warp.cost(self.y).mean() + kernel.parameters @ kernel.parameters / 2
 
         # The derivative of the loss by each entry of the matrix, and from that by all else.
         pulls = alpha / variances
@@ -246,15 +266,15 @@ class Evidence:
         ]  # fmt: skip
         blocks = [  # in the order of the kernel's own
             SHARES[:, 1] * by_share,
-            _pooled(kernel.blocks["radial"]) * (by_t[:, -1] @ b.sum(axis=1)),
+            np.cosh(kernel.blocks["radial"]) * (by_t[:, -1] @ b.sum(axis=1)),
             FOR_SCALE * by_weight.sum(axis=1),
             by_input @ _trends(n), FOR_INPUT * by_input, kernel._own_spread * by_weight,
-            FOR_INPUT * by_bend, _pooled(kernel.blocks["slope trends"]) * (_trends(n).T @ by_slope),
+            FOR_INPUT * by_bend, np.cosh(kernel.blocks["slope trends"]) * (_trends(n).T @ by_slope),
             kernel._slope_spread * by_slope / totals[:, None],
         ]  # fmt: skip
-        by_kernel = np.concatenate([np.ravel(block) for block in blocks]) + kernel.parameters
+        by_kernel = np.concatenate(blocks, axis=None) + kernel.parameters
         by_warp = kernel.warp.gradient(self.y, pulls - pulls.mean(axis=0))
-        return loss / size, np.r_[by_warp, by_kernel] / size
+        return loss / size, np.concatenate([by_warp, by_kernel]) / size
 
     def improve(self, kernel: Kernel, steps: int) -> tuple[float, Kernel]:
         """The loss after so many steps of L-BFGS from ``kernel``, and where they end."""

@@ -1,5 +1,6 @@
 """Gaussian processes: one for each output that matters much, and one that the others share."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,15 +20,15 @@ POINTS_PER_INPUT, LEAST_ROOM, MOST_ROOM = 6, 250, 600
 MOST_INPUTS = 3000
 #: Steps of the search for a kernel. A fresh start first takes the second number, on fewer points.
 STEPS, FRESH_STEPS = 15, 22
-#: Fresh starts are made whenever the points have grown by this factor. They lean to these scales:
+#: Fresh starts are made whenever their points have grown by this factor. They lean to these scales:
 #: the normal scores, and the physical values.
 GROWTH, STARTS = 2.0, (0, SCALES - 1)
 #: An output has a process of its own from this share on, but at most so many have.
 LEAST_SHARE, MOST_OWN = 0.05, 4
 #: The evidence for a shared kernel comes from at most so many outputs.
 MOST_JUDGED = 16
-#: Kernels are computed this many entries at a time, which fit in a processor's cache.
-PIECE = 32_000
+#: Kernels are computed for this many points at a time, whose entries fit in a processor's cache.
+PIECE = 256
 #: Single precision is tried at so many points, this far from evaluated ones along each input. Its
 #: rounding is harmless below the third number as a share of the standard deviation.
 PROBES, PROBE_STEP, HARMLESS = 32, 0.3, 0.1
@@ -66,7 +67,7 @@ class WarpedLink(Link):
         return np.minimum(self.warp(_standardised(scores, self.origin, self.unit)), self.ceiling)
 
     def scores(self, latent: FloatArray) -> FloatArray:
-        scores = self.origin + self.unit * self.warp.inverse(latent)
+        scores = self.origin + self.unit * self.warp.inverse(np.asarray(latent, float))
         return np.where(latent > self.ceiling, np.inf, scores)
 
     def interval(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -117,21 +118,26 @@ class Process:
         amplitudes = np.square(white).mean(axis=0) + TINY
         return whitener, values.mean(axis=0), whitener.T @ white, amplitudes
 
+    @cached_property
+    def _factors(self) -> dict[type, list[FloatArray]]:
+        """The solution and the features of the points, in either precision."""
+        parts = [*self._solution, *self._features]
+        return {p: [part.astype(p) for part in parts] for p in (np.float32, np.float64)}
+
+    def _pieces(self, scores: FloatArray, precision: type) -> Iterator[Features]:
+        for start in range(0, max(len(scores), 1), PIECE):
+            yield self._place(scores[start : start + PIECE].astype(precision))
+
     def _predict(self, scores: FloatArray, precision: type) -> tuple[FloatArray, FloatArray]:
-        whitener, priors, alpha, amplitudes = self._solution
-        parts: list[FloatArray] = [whitener, alpha, *self._features]
-        parts = [part.astype(precision, copy=False) for part in parts]
-        whitener, alpha, known_t, known_b = parts
-        multiply = blas.get_blas_funcs("trmm", [whitener])
-        means, left, size = [], [], max(PIECE // len(alpha), 1)
-        for start in range(0, max(len(scores), 1), size):
-            features = self._place(scores[start : start + size].astype(precision))
+        whitener, priors, alpha, amplitudes, known_t, known_b = self._factors[precision]
+        multiply, means, left = blas.get_blas_funcs("trmm", [whitener]), [], []
+        for features in self._pieces(scores, precision):
             links = self.kernel(features, (known_t, known_b))
-            means.append(links @ alpha)
-            white = multiply(1.0, whitener, links.T, lower=True, overwrite_b=True)
-            left.append(self.kernel.variances(features) - np.einsum("qp,qp->p", white, white))
-        variances = np.maximum(np.concatenate(left), JITTER) + self.kernel.shares[2]
-        return priors + np.concatenate(means), np.outer(np.sqrt(variances), np.sqrt(amplitudes))
+            means.append(priors + links @ alpha)
+            white = multiply(1.0, whitener, links.T, lower=True, overwrite_b=True).T
+            left.append(self.kernel.variances(features) - np.vecdot(white, white))
+        sds = np.sqrt(np.maximum(np.concatenate(left), JITTER) + self.kernel.shares[2])
+        return np.concatenate(means), np.outer(sds.astype(precision), np.sqrt(amplitudes))
 
     @cached_property
     def _precision(self) -> type:
@@ -144,6 +150,12 @@ class Process:
     def predict(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The means and the standard deviations, at points with these normal scores."""
         return self._predict(scores, self._precision)
+
+    def means(self, scores: FloatArray) -> FloatArray:
+        """The means alone, in half the time."""
+        _, priors, alpha, _, known_t, known_b = self._factors[self._precision]
+        pieces = self._pieces(scores, self._precision)
+        return priors + np.vstack([self.kernel.times(p, (known_t, known_b), alpha) for p in pieces])
 
     def slopes(self, scores: FloatArray, columns: Indices) -> FloatArray:
         """The gradients of the means, along the normal scores."""
@@ -193,8 +205,8 @@ def _fit_group(training: Training, last: Process | None, effort: float) -> Proce
         evidence = Evidence(scaled[:, rows], scores[rows], process.y[rows][:, judged], zero)
         return evidence.improve(evidence.best_warp(start), int(effort * steps) + 1)
 
-    starts, started_at = ([last.kernel], last.started_at) if last else ([], 0)
-    if len(training) >= GROWTH * started_at:
+    starts, started_at = ([last.kernel.loosened()], last.started_at) if last else ([], 0)
+    if min(len(training), LEAST_ROOM) >= GROWTH * started_at:
         started_at = len(training)
         fresh = [improved(Kernel.usual(n, scale), FRESH_STEPS, LEAST_ROOM) for scale in STARTS]
         starts.append(min(fresh, key=lambda pair: pair[0])[1])
@@ -217,7 +229,10 @@ class Processes(Surrogate):
     def _latent(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         scores = self._scores(x)
         means, sds = zip(*(process.predict(scores) for process in self.processes), strict=True)
-        return np.hstack(means)[:, self._places], np.hstack(sds)[:, self._places]
+        return self._joined(means), self._joined(sds)
+
+    def _joined(self, groups: Sequence[FloatArray]) -> FloatArray:
+        return np.hstack(groups).take(self._places, axis=1) if len(groups) > 1 else groups[0]
 
     def _links(self, ceilings: FloatArray) -> list[Link]:
         links = [
@@ -267,11 +282,15 @@ class Processes(Surrogate):
         means, sds = self._latent(x)
         return means, np.hypot(sds, self._ceilings[1]) if len(self.censored) else sds
 
+    def means(self, x: FloatArray) -> FloatArray:
+        scores = self._scores(x)
+        return self._joined([process.means(scores) for process in self.processes])
+
     def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
         scores, slopes = self._scores(x), np.empty(x.shape)
         for group, process in zip(self.groups, self.processes, strict=True):
-            rows = np.isin(columns, group)
-            slopes[rows] = process.slopes(scores[rows], np.searchsorted(group, columns[rows]))
+            if (rows := np.isin(columns, group)).any():
+                slopes[rows] = process.slopes(scores[rows], np.searchsorted(group, columns[rows]))
         return self.processes[0].training.coordinates.pull_back(slopes)
 
     def correlation(self, x: FloatArray, columns: Indices) -> FloatArray:

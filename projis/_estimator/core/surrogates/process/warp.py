@@ -1,6 +1,8 @@
 """An increasing function of the output, under which it is closer to a Gaussian process."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -22,14 +24,15 @@ class Warp:
 
     With a large width it is a straight line. With a small one it is the logarithm of the distance
     from the centre, which may lie on either side. ``y`` is in units of its typical size.
+    With arrays as its parameters, it is a warp for each column of ``y``.
     """
 
     #: The centre is ``RESOLUTION`` × sinh(``place``), so that steps in it suit any size.
-    place: float
-    log_width: float
+    place: float | FloatArray
+    log_width: float | FloatArray
 
-    @property
-    def _parts(self) -> tuple[float, float]:
+    @cached_property
+    def _parts(self) -> tuple[FloatArray, FloatArray]:
         return RESOLUTION * np.sinh(self.place), np.exp(self.log_width)
 
     def __call__(self, y: FloatArray) -> FloatArray:
@@ -41,13 +44,13 @@ class Warp:
         centre, width = self._parts
         return centre + width * np.sinh(np.clip(warped - np.arcsinh(centre / width), -300, 300))
 
-    def cost(self, y: FloatArray) -> float:
-        """Minus the logarithms of the Jacobian, without which warps cannot be compared, and of
-        the prior.
+    def cost(self, y: FloatArray) -> FloatArray:
+        """For each column, minus the logarithms of the prior and of the Jacobian, without which
+        warps cannot be compared.
         """
         centre, width = self._parts
         prior = ((self.log_width - USUAL_WIDTH) / WIDTH_SPREAD) ** 2 / 2
-        return float(np.log(np.hypot(y - centre, width)).sum(axis=0).mean() + prior)
+        return np.log(np.hypot(y - centre, width)).sum(axis=0) + prior
 
     def gradient(self, y: FloatArray, pulls: FloatArray) -> FloatArray:
         """That of ``cost`` + ``pulls`` @ warped values, by both parameters. Pulls sum to 0."""
@@ -59,8 +62,8 @@ class Warp:
         return np.array([by_centre * RESOLUTION * np.cosh(self.place), by_width + prior])
 
 
-def candidates(y: FloatArray, zero: float) -> list[Warp]:
-    """Warps that are centred below these outputs, above them, among them, and at ``zero``.
+def candidates(y: FloatArray, zero: float) -> FloatArray:
+    """The parameters of warps that are centred below, above and among the outputs, and at ``zero``.
 
     There the model's own output is 0, so that a narrow warp gives its logarithm.
     """
@@ -70,4 +73,4 @@ def candidates(y: FloatArray, zero: float) -> list[Warp]:
         centres += [low - clearance * (middle - low), high + clearance * (high - middle)]
         centres += [(1 + clearance) * high]
     places = np.arcsinh(np.divide(centres, RESOLUTION)).clip(-LIMITS[0], LIMITS[0])
-    return [Warp(place, width) for place in places for width in LOG_WIDTHS]
+    return np.array(list(product(places, LOG_WIDTHS)))
