@@ -140,6 +140,18 @@ def test_curved_boundaries_against_an_optimiser(name, way):
     assert np.median([abs(list(r.alpha.values()) - alpha).max() for r in runs]) < 0.03
 
 
+def test_a_design_point_among_hundreds_of_inputs():
+    shares = 1 / np.arange(1, 201)
+
+    def excess(x):
+        return np.exp(0.3 * x) @ shares - 9.5
+
+    result = projis.probability(excess, 200, above=0, budget=400, rng=0)
+    boundary = {"type": "eq", "fun": excess, "jac": lambda u: 0.3 * shares * np.exp(0.3 * u)}
+    best = optimize.minimize(lambda u: (u @ u, 2 * u), 0 * shares, jac=True, constraints=boundary)
+    assert list(result.design_point.values()) == pytest.approx(best.x, abs=0.06)
+
+
 @pytest.mark.sweep(3)
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("system", [None, "any"])

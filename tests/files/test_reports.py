@@ -18,7 +18,7 @@ DATA = Path(__file__).parents[1] / "data"
 
 
 def margin(R, S, area):
-    return np.where(S > 9, np.nan, R - S)
+    return np.where(S > R + 1, np.nan, R - S)
 
 
 @pytest.fixture(scope="module")

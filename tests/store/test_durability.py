@@ -122,7 +122,7 @@ def test_recovery_invents_no_output(sound, tmp_path_factory, place, length, byte
 
 
 def test_rows_longer_than_a_page_are_recovered(tmp_path):
-    run(tmp_path / "wide", n=1200, above=1)
+    run(tmp_path / "wide", n=1200, above=1, budget=60)
     projis.recover(tmp_path / "wide", tmp_path / "copy")
     assert sorted(rows(tmp_path / "copy")) == sorted(rows(tmp_path / "wide"))
 

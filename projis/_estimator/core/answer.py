@@ -44,6 +44,7 @@ UNEXPLAINED = (
 HIDDEN_MODE = (
     f"The output hides a second failure mode, and too few calls were left for it. {RETURN_ALL}"
 )
+VERDICT = "The output says only pass or fail, so the error of the surrogate is not known."
 UNTESTED = "No call has both tested the surrogate and reached the event."
 GUESS = "Most of the probability lies far from all the calls, where the surrogate only guesses."
 TOO_ROUGH = f"The surrogate is too rough to rule out other failure regions. {RETURN_ALL}"
@@ -186,7 +187,7 @@ class Answer:
         doubts: tuple[str, ...] = ()
         if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
-            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, inside, aim)
+            doubts = _against_the_surrogate(table, limit_state, aim)
             if not (value and (doubts or value.relative_error < estimate.PRECISE)):
                 rival = value.relative_error if value else np.inf
                 word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
@@ -252,8 +253,13 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
     return ()
 
 
-def _against_the_surrogate(table: Table, inside: Mask, aim: Aim) -> tuple[str, ...]:
+def _against_the_surrogate(table: Table, limit_state: LimitState, aim: Aim) -> tuple[str, ...]:
     """Why the average of the rounds is to be preferred to the surrogate's own probability."""
+    if len(aim.predictor.fits) > 1:
+        return (HIDDEN_MODE,)
+    if len(np.unique(limit_state.scores(table.outputs))) == 2:
+        return (VERDICT,)
+    inside = limit_state.inside(table.outputs)
     if not inside[table.rows(Kind.LEARNING, Kind.IMPORTANCE, Kind.KNOWN, Kind.CHAIN)].any():
         return (UNTESTED,)
     is_safe_fault = np.isnan(table.outputs[:, 0]) & ~inside & ~table.rows(Kind.EXPLORATION)

@@ -29,6 +29,8 @@ EVEN_INPUTS = 200
 NEARBY = 0.03
 #: Further ones lie at these shares of its distance from the origin.
 WAYS = (0.85, 0.7, 0.55)
+#: To learn a hidden mode takes about this many times the calls of those neighbours.
+MODE_COST = 3
 #: A failure is a surprise if it was predicted to be safe by this many standard deviations, or if it
 #: lies the second number of times further from the level than predicted.
 SURPRISING, DEEPER = 4.0, 5.0
@@ -62,6 +64,14 @@ def exploration_batch(size: int, n: int, log_probability: float, rng: np.random.
     x = np.hstack([even, rng.standard_normal((len(even), n - even.shape[1]))])
     x = np.stack([x, -x], axis=1).reshape(-1, n)[:size]
     return Batch(Kind.EXPLORATION, far_out(x, index + BEYOND))
+
+
+def may_follow(n: int, room: int, calls_left: int) -> bool:
+    """Whether a surprise's neighbours fit the ``room`` of a round, and leave calls to learn with.
+
+    A mode that has only those is often placed far too near, which does more harm than omitting it.
+    """
+    return n + len(WAYS) <= min(room, calls_left // MODE_COST)
 
 
 def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Generator) -> Batch:

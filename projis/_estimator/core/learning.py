@@ -25,6 +25,8 @@ TEST_PARTS, LEAST_TESTS, MOST_TESTS = 4, 20, 400
 OTHER_UNITS = 30
 #: No depth is a surprise where the predicted margin exceeds that of this share of the failures.
 DEEPEST = 0.9
+#: A surrogate is all but exact if it errs by less than this, in standard deviations of the output.
+ALL_BUT_EXACT = 1e-3
 #: The families for a hidden mode. The first can learn from points that are only known to be safe.
 FOR_MODES = ("planes", "process", "quadratic")
 #: A surrogate has little to learn from until so many outputs differ from the commonest.
@@ -123,18 +125,21 @@ class Learned:
     def _founding(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
         """The first rows of a hidden mode, if the neighbours of a surprise have just shown one.
 
-        They have not if the surrogates allowed all their failures, and only the depth was wrong.
+        They have not if the surrogates allowed all their failures, and only the depth was wrong,
+        as it is where an output grows fast. One that is all but exact has no such excuse.
         """
         rows = np.flatnonzero(table.rows(Kind.NEIGHBOURS))
         if not (len(rows := rows[rows >= len(self.owners)]) and self.predictor and self.surprises):
             return rows[:0]
         rows, level = np.r_[self.surprises[0], rows], self.predictor.level
         foreseen = self.predictor.scores(table.x[rows], np.ones(1))[0] - level
-        failed = limit_state.inside(table.outputs[rows])
-        if not (failed & (foreseen < 0)).any():
+        failed, depths = limit_state.inside(table.outputs[rows]), scores[rows] - level
+        is_far_deeper = (depths > exploration.DEEPER * foreseen) & np.isfinite(depths)
+        is_exact = self.predictor(table.x[rows]).sd < ALL_BUT_EXACT
+        if not (failed & ((foreseen < 0) | is_exact & is_far_deeper)).any():
             return rows[:0]
         # A safe neighbour shows the mode too, if it is twice as near to failing as was foreseen.
-        return rows[failed | (foreseen < 0) & (scores[rows] - level > foreseen / 2)]
+        return rows[depths > np.where(foreseen < 0, foreseen / 2, foreseen)]
 
     def _held_out(self, table: Table, is_usable: Mask, rng: np.random.Generator) -> Mask:
         """Some of the new rows, which test the surrogates before they teach them."""

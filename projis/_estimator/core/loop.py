@@ -132,7 +132,7 @@ class Loop:
         if (size := plan.round_size(calls)) <= 0 or table.count(Kind.STATES):
             return []
         chains = Chains.of(table, question.settled(table))[-1]
-        if chains.is_under_way(table, calls, plan):
+        if table.rounds[-1][0].batch.kind == Kind.CHAIN and not chains.may_pause(calls, plan):
             return [chains.next_batch(table, calls, plan, rng, is_informed=False)]
         if plan.rtol and self._is_precise(table, question, plan.rtol):
             return []
@@ -215,7 +215,9 @@ class Loop:
         if table.rounds[-1][0].batch.kind == Kind.CHAIN:
             # Giving up a simulation wastes its calls, so a surrogate must then win by more.
             return OPTIMISM**2 * variance > theirs
-        return subsets.is_affordable(theirs, calls, self.plan) and OPTIMISM * variance > theirs
+        return OPTIMISM * variance > theirs and subsets.is_affordable(
+            theirs, table, calls, self.plan
+        )
 
     def _probes(
         self,
@@ -240,8 +242,8 @@ class Loop:
         size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
         if size > max(table.count(Kind.EXPLORATION) // 2, 1):
             return [exploration.exploration_batch(size, n, log_probability, rng)]
-        is_affordable = learned.has_room_for_a_mode and n + len(exploration.WAYS) <= room
-        if learned.surprises and is_affordable:
+        is_affordable = exploration.may_follow(n, room, plan.most_calls - calls)
+        if learned.surprises and learned.has_room_for_a_mode and is_affordable:
             point = table.x[learned.surprises[0]]
             return [exploration.neighbours_batch(point, self.inputs._discrete, rng)]
         is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)

@@ -108,6 +108,19 @@ def log_sizes(answer: Answer, points: Points) -> FloatArray:
         return points.log_weights + np.log(abs(answer.limit_state.integrand(points.outputs)))
 
 
+def _misses_the_depth(answer: Answer, predictor: Predictor, points: Points, error: float) -> bool:
+    """Whether the real failures lie further beyond the level, on average, than was predicted.
+
+    An output with a heavy tail does so, although the surrogate has its boundary right.
+    """
+    level, scores = answer.limit_state.level, answer.limit_state.scores(points.outputs)
+    if not (rows := (scores > level) & np.isfinite(scores)).any():
+        return False
+    shares = Weights(points.log_weights[rows]).normalised
+    foreseen = np.minimum(predictor.scores(points.x[rows], np.ones(1))[0], scores[rows])
+    return bool(shares @ (scores[rows] - foreseen) > error * (shares @ (scores[rows] - level)))
+
+
 def best(answer: Answer, rng: np.random.Generator) -> Points:
     """The real points or the surrogate's, whichever show the event with less error."""
     aim, limit_state = answer.aim, answer.limit_state
@@ -122,6 +135,7 @@ def best(answer: Answer, rng: np.random.Generator) -> Points:
         error = effective**-0.5
         # Faults that count as safe contradict a surrogate, however precise it is.
         is_wrong = answer.counted and is_contradicted(answer.counted[-1], limit_state, error)
+        is_wrong = is_wrong or (points and _misses_the_depth(answer, aim.predictor, points, error))
         if noise < error and not is_wrong:
             return predicted(answer, aim.proposal, rng)
     return points or real(answer.plain)

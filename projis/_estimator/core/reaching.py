@@ -14,7 +14,9 @@ from projis._estimator.core.splitting import PARTICLES, Landscape, Particles, cl
 #: by the second number as a squared distance, twice over.
 STARTS, DESCENT = 32, 3.0
 #: The trial points are normal, with these standard deviations.
-TRIALS = np.geomspace(1.5, 6, 512)
+TRIALS = np.geomspace(1.5, 5, 512)
+#: A point matters little if its squared distance exceeds that of all those from splitting by this.
+REMOTE = 4.0
 #: A call goes to a point on the way that may hide this share of the event's probability.
 WORTH_A_CALL = 0.01
 #: For a mean, splitting ends at a level that holds this share of the most, or after so many levels.
@@ -99,5 +101,8 @@ def reach(
     if particles.level < 0 and not len(failed):
         lack = -float(np.median(predictor.margin(particles.x)))
         predictor = replace(predictor, lift=max(lack, 1e-9))
-    x = np.vstack([particles.x, _descended(predictor, failed, rng)])
+    x = _descended(predictor, failed, rng)
+    if particles.level >= 0:
+        x = x[np.vecdot(x, x) < np.vecdot(particles.x, particles.x).max() + REMOTE]
+    x = np.vstack([particles.x, x])
     return Reached(predictor, x, np.zeros(len(x)), particles.log_probability, tuple(levels[:-1]))

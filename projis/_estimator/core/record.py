@@ -20,8 +20,10 @@ from projis._estimator.decisions.tail import Outcomes
 
 #: The scores short of the event are shown by points at these shares of the way to it.
 WAYS = np.linspace(0, 1, 7)
-#: This share of them come from the run's own proposal, which knows every mode of a system.
-OWN_SHARE = 0.25
+#: Other modes may lead at those scores, so some points go all ways, with these standard deviations.
+SPREADS = np.array([1.5, 2.2])
+#: The shares of those two kinds, and of the run's own proposal, which knows every mode of a system.
+SHARES = np.array([0.55, 0.2, 0.25])
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,8 @@ def _outcomes(answer: Answer, points: Points) -> Outcomes:
 
 def _on_the_way(answer: Answer) -> Outcomes:
     assert answer.aim is not None
-    parts = answer.aim.projected.drawn_back(WAYS), answer.aim.proposal
-    proposal = Blend(parts, np.array([1 - OWN_SHARE, OWN_SHARE]))
+    projected = answer.aim.projected
+    parts = projected.drawn_back(WAYS), projected.wide(SPREADS), answer.aim.proposal
+    proposal = Blend(parts, SHARES)
     points = weighted.predicted(answer, proposal, np.random.default_rng(0))
     return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])

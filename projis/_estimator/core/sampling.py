@@ -38,6 +38,8 @@ BLIND = 0.1
 #: However sure a surrogate is, π is feared to have this error. So the calls that a sharp boundary
 #: does not need go out to look for what the surrogate has missed.
 UNFORESEEN = 0.01
+#: An output may jump anywhere. So for a mean, every point gets this share of the average merit.
+ANYWHERE = 0.4
 #: Points that weigh more than this many times the probability lie too near the origin to fail,
 #: so their weight is no further reason to evaluate them.
 HEAVIEST = 30
@@ -84,7 +86,8 @@ class Block(NamedTuple):
     def merits(self, aim: Aim) -> FloatArray:
         """The best chances of being kept, up to a factor: weight times the likely error of π."""
         if isinstance(aim.predictor, MeanPredictor):
-            return self.weights * self.prediction.feared
+            merits = self.weights * self.prediction.feared
+            return merits + ANYWHERE * merits.mean()
         return np.minimum(self.weights, HEAVIEST) * np.hypot(self.prediction.feared, UNFORESEEN)
 
 

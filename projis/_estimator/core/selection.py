@@ -17,6 +17,9 @@ from projis._estimator.core.surrogates.process import regression as process
 from projis._estimator.core.surrogates.ridge import search as ridge
 from projis._estimator.core.target import Mean
 
+#: Most families need so many points. Until then, the first is refitted whatever its record.
+RIVALS_FROM = 150
+
 
 class Candidate(NamedTuple):
     """A family of surrogates, and whether it predicts each output of a system or only the score."""
@@ -26,7 +29,7 @@ class Candidate(NamedTuple):
     #: Its cost in time, as an error that is added for each point of the table.
     toll: float = 0.0
     #: The points that it needs, however few the inputs are.
-    least_points: int = 150
+    least_points: int = RIVALS_FROM
 
 
 #: All the families. The first is trusted most until the tests say otherwise.
@@ -204,6 +207,9 @@ class Selection:
         if is_settled and self.best:
             return self.fits.get(name) is self.best
         if (last := self.fits.get(name)) is None or last is self.best:
+            return True
+        # The test points were chosen where the best form was least sure, which flatters its rivals.
+        if name == next(iter(self.families)) and len(data.x) < RIVALS_FROM:
             return True
         allowance = np.log(CONTENDING) + 1 / np.sqrt(data.held_out.sum() + 1)
         is_dear = self.families[name].toll > 0 and last.size > TOLL_FREE

@@ -34,10 +34,10 @@ def variance_per_call(log_probability: float) -> float:
     return min(max(VARIANCE * log_probability**2, 1), float(np.exp(min(-log_probability, 50))))
 
 
-def is_affordable(variance: float, calls: int, plan: Plan) -> bool:
-    """Whether enough calls are left after so many. Those spent so far would be of little use."""
-    left = plan.most_calls - calls
-    return left > max(2 * calls, variance / USELESS**2)
+def is_affordable(variance: float, table: Table, calls: int, plan: Plan) -> bool:
+    """Whether enough calls are left after so many, of which only the Monte Carlo points serve."""
+    wasted = calls - table.count(Kind.MONTE_CARLO)
+    return plan.most_calls - calls > max(2 * wasted, variance / USELESS**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,16 +155,9 @@ class Chains:
         share = self._calls_left(calls, plan) / self._levels_ahead()
         return len(self.rows) >= max(share, 3 * self.count)
 
-    def is_under_way(self, table: Table, calls: int, plan: Plan) -> bool:
-        """Whether the simulation goes on, without asking whether a surrogate could take over.
-
-        That is asked after each level of the chains, while half the calls are left.
-        """
-        kind = table.rounds[-1][0].batch.kind
-        if kind == Kind.MONTE_CARLO and table.count(Kind.DESIGN) and len(table.rounds) > 1:
-            return plan.allows_chains and self._next_level is not None
-        may_pause = self._is_level_done(calls, plan) and 2 * calls < plan.most_calls
-        return kind == Kind.CHAIN and not may_pause
+    def may_pause(self, calls: int, plan: Plan) -> bool:
+        """Whether a level is done, with enough calls left for a surrogate to take over."""
+        return self._is_level_done(calls, plan) and 2 * calls < plan.most_calls
 
     def next_batch(
         self,

@@ -98,7 +98,7 @@ class Summary:
             outputs = self.answer.table.outputs[self.answer.table.rows(Kind.MONTE_CARLO)]
             outputs = outputs if len(outputs) else self.answer.table.ordinary
             if self.answer.aim and hits.bounds:
-                plain = self.answer.aim.projected.drawn_back(np.zeros(1))
+                plain = self.answer.aim.projected.wide(np.ones(1))
                 outputs = weighted.predicted(self.answer, plain, np.random.default_rng(0)).outputs
             return np.asarray(system.passes(outputs[~limit_state.inside(outputs)]).mean(axis=0))
         return np.minimum(shares @ system.passes(hits.outputs), 1.0)

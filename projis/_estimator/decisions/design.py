@@ -5,6 +5,7 @@ surrogate if it has one, or else a polynomial that is fitted to the points nearb
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize
@@ -17,6 +18,11 @@ from projis._estimator.ranks import edge_of, match
 
 #: The search goes no further than this along any axis, and ends at this change in β²/2.
 REACH, TOLERANCE = 3.0, 1e-6
+#: The rounding of a surrogate may keep it from ending so, and it then ends after so many steps.
+MOST_STEPS = 25
+#: Its time grows as the cube of its directions. With more inputs than the first number it keeps to
+#: the span of the gradients that it has met, and takes at most the second number of those.
+ALL_AXES, MOST_GRADIENTS = 30, 6
 #: The step of a finite difference. A surrogate's errors are compared over the second.
 STEP, BASELINE = 1e-2, 0.3
 #: On a surrogate it starts from the region's mean, and from so many of its likeliest points.
@@ -49,6 +55,42 @@ def _gradient(function: PointFunction, u: FloatArray) -> tuple[float, FloatArray
     return float(values[0]), np.subtract(*np.split(values[1:], 2)) / (2 * STEP)
 
 
+def _surprise(u: FloatArray, inputs: Inputs) -> FloatArray:
+    """Minus the log-density at each point, up to a constant."""
+    if inputs._copula.is_elliptical:
+        return np.square(u).sum(axis=1) / 2
+    # With other copulas, the distance from the origin depends on the order of the inputs.
+    z = inputs._correlate(u)
+    return np.square(z).sum(axis=1) / 2 - inputs._copula.log_density(z)
+
+
+def _along(
+    axes: FloatArray, function: PointFunction, start: FloatArray, inputs: Inputs
+) -> FloatArray:
+    """The likeliest root of ``function`` that the orthonormal rows of ``axes`` lead to."""
+
+    def height(moves: FloatArray) -> FloatArray:
+        return function(start + moves @ axes)
+
+    def surprise(moves: FloatArray) -> FloatArray:
+        return _surprise(start + moves @ axes, inputs)
+
+    if not len(axes):
+        return start
+    reach, none = REACH * abs(axes).sum(axis=1), np.zeros(len(axes))
+    unit = np.linalg.norm(_gradient(height, none)[1]) or 1
+    boundary = {
+        "type": "eq",
+        "fun": lambda move: height(move[None]) / unit,
+        "jac": lambda move: _gradient(height, move)[1] / unit,
+    }
+    move = optimize.minimize(
+        partial(_gradient, surprise), none, jac=True, method="SLSQP", constraints=boundary,
+        bounds=optimize.Bounds(-reach, reach), tol=TOLERANCE, options={"maxiter": MOST_STEPS},
+    ).x  # fmt: skip
+    return start + move @ axes if np.isfinite(move).all() else start
+
+
 def _search(
     function: PointFunction, start: FloatArray, inputs: Inputs
 ) -> tuple[FloatArray, FloatArray]:
@@ -56,27 +98,18 @@ def _search(
 
     Discrete inputs keep the values that they have at the ``start``.
     """
-    reach = np.full(len(start), REACH)
-    reach[inputs._discrete] = 0
-
-    def surprise(u: FloatArray) -> FloatArray:
-        if inputs._copula.is_elliptical:
-            return np.square(u).sum(axis=1) / 2
-        # With other copulas, the distance from the origin depends on the order of the inputs.
-        z = inputs._correlate(u)
-        return np.square(z).sum(axis=1) / 2 - inputs._copula.log_density(z)
-
-    unit = np.linalg.norm(_gradient(function, start)[1]) or 1
-    boundary = {
-        "type": "eq",
-        "fun": lambda u: function(u[None]) / unit,
-        "jac": lambda u: _gradient(function, u)[1] / unit,
-    }
-    u = optimize.minimize(
-        lambda u: _gradient(surprise, u), start, jac=True, method="SLSQP", constraints=boundary,
-        bounds=optimize.Bounds(start - reach, start + reach), tol=TOLERANCE,
-    ).x  # fmt: skip
-    normal = _gradient(function, u := u if np.isfinite(u).all() else start)[1]
+    is_free = ~np.isin(np.arange(len(start)), inputs._discrete)
+    if len(start) <= ALL_AXES:
+        u = _along(np.eye(len(start))[is_free], function, start, inputs)
+    else:
+        u, met = start, list[FloatArray]()
+        for _ in range(MOST_GRADIENTS):
+            met += [_gradient(f, u)[1] for f in (function, partial(_surprise, inputs=inputs))]
+            axes = linalg.orth((np.nan_to_num(met) * is_free).T, rcond=TOLERANCE).T
+            before, u = u, _along(axes, function, u, inputs)
+            if abs(u - before).max() < LEAST_ERROR:
+                break
+    normal = _gradient(function, u)[1]
     return u, normal / (np.linalg.norm(normal) or 1)
 
 

@@ -60,6 +60,12 @@ class Projected(Proposal):
         covs = np.concatenate([s**2 * mixture.covs + (1 - s**2) * identity for s in ways])
         return Projected(self.frame, Mixture(np.tile(mixture.weights, len(ways)), means, covs))
 
+    def wide(self, spreads: FloatArray) -> "Projected":
+        """A mixture of centred normals on the same coordinates, with these standard deviations."""
+        means, covs = np.zeros((len(spreads), self.frame.size)), np.eye(self.frame.size)
+        mixture = Mixture(np.ones(len(spreads)), means, spreads[:, None, None] ** 2 * covs)
+        return Projected(self.frame, mixture)
+
     @property
     def evenness(self) -> int:
         return self.frame.size + 1

@@ -30,8 +30,12 @@ def _plane(t: FloatArray, responses: FloatArray) -> FloatArray:
 def bent_inputs(training: Training) -> Indices:
     """The inputs whose squares explain what a plane leaves of the main output.
 
-    They are found one after another, by forward selection.
+    They are found one after another, by forward selection. Censored points are left out: those of
+    a hidden mode all lie nearer to the origin than its failures, which any square would explain.
     """
+    training = training[np.isfinite(training.scores[:, np.argmax(training.shares)])]
+    if len(training) <= training.x.shape[1] + 1:
+        return np.empty(0, np.intp)
     z = training.coordinates.scores(training.x)
     basis = linalg.qr(np.c_[np.ones(len(z)), z].astype(np.float32), mode="economic")[0]
     responses = normal_scores(training.scores[:, np.argmax(training.shares)])
