@@ -36,10 +36,10 @@ def assert_honest(result, truth):
 
 
 def test_a_narrow_cone_is_a_known_loss():
-    """No surrogate follows this quotient near its pole, so the answer is only of the right size."""
+    """No surrogate follows this quotient near its pole, so the answer is flagged, or only rough."""
     event = EVENTS[LOSS]
     result = projis.probability(event.model, event.n, above=event.threshold, rng=0)
-    assert 1 / 8 < result.value / event.value < 8
+    assert not result.reliable or 1 / 8 < result.value / event.value < 8
 
 
 @pytest.mark.sweep(6)

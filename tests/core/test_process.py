@@ -56,6 +56,7 @@ def test_predictions_are_those_of_a_conditioned_gaussian():
     spreads = np.sqrt(left.diagonal() + noise)
     means, sds = process.predict(z[20:])
     assert means[:, 0] == pytest.approx(values.mean() + links @ inverse @ centred, abs=1e-5)
+    assert process.means(z[20:]) == pytest.approx(means, abs=1e-5)
     assert sds[:, 0] == pytest.approx(spreads * np.sqrt(centred @ inverse @ centred / 20), rel=1e-3)
     assert process.correlation(z[20:]) == pytest.approx(left / np.outer(spreads, spreads), abs=1e-3)
 

@@ -12,13 +12,13 @@ from projis._estimator.core import splitting
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.estimate import Value, by_importance, weighed
 from projis._estimator.core.limit_state import LimitState
-from projis._estimator.core.predictor import Prediction
+from projis._estimator.core.predictor import SOFTNESS, Prediction
 from projis._estimator.core.proposals.base import Blend
 from projis._estimator.core.proposals.frame import Frame
 from projis._estimator.core.proposals.projected import Projected
 from projis._estimator.core.proposals.shifts import Shifts
 from projis._estimator.core.proposals.tilted import Tilted, slices
-from projis._estimator.core.sampling import Block, importance_batch, select
+from projis._estimator.core.sampling import Block, Integral, importance_batch, select
 from projis._estimator.core.table import Entry
 from projis._estimator.core.target import Event
 from projis.densities import Mixture
@@ -93,6 +93,25 @@ def test_a_round_is_unbiased_even_if_the_surrogate_is_upside_down():
         assert abs(np.mean(means) - 1) < 4 * stats.sem(means)
         spreads.append(np.std(means))
     assert spreads[0] < spreads[1] / 10
+
+
+def test_the_integral_of_a_surrogate_knows_its_error():
+    rng, proposal = np.random.default_rng(0), PROPOSALS["blend"]
+    truth = stats.norm.sf(3.1 / np.hypot(1, 0.2 * SOFTNESS))
+    aim, misses = Aim(Plane(1), proposal, PLAIN, np.log(truth)), []
+    for _ in range(60):
+        integral = Integral(aim, 12_000)
+        for _ in range(integral.count):
+            integral.block(rng)
+        misses.append((integral.mean - 1) / np.sqrt(integral.variance))
+    assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.7
+
+
+def test_copies_of_a_mode_share_one_component():
+    copies = Shifts.towards(TURN[[0, 0, 0, 1]], np.full(4, 3.0))
+    distinct, x = Shifts.towards(TURN[:2], np.full(2, 3.0)), 3 * TURN
+    assert len(copies.shares) == len(distinct.shares)
+    assert copies.log_ratio(x) == pytest.approx(distinct.log_ratio(x), abs=1e-5)
 
 
 def test_a_correction_counts_by_its_precision_unless_it_contradicts_the_surrogate():

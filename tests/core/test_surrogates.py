@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import projis
 from projis._estimator.core import rounding
+from projis._estimator.core.exploration import neighbours_batch
 from projis._estimator.core.selection import FAMILIES, Data, Selection
 from projis._estimator.core.surrogates import forms
 from projis._estimator.core.surrogates.coordinates import Coordinates
@@ -44,6 +45,19 @@ def test_a_family_orders_new_points_of_its_own_kind(name):
     slopes = surrogate.slopes(x, np.zeros(len(x), int))
     step = 0.2 * slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
     assert np.mean(KINDS[name](x + step) > KINDS[name](x - step)) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plane_is_found_from_far_out_failures_among_points_only_known_to_be_safe(seed):
+    rng = np.random.default_rng(seed)
+    surprise = 6 * (TURN[0] + np.sign(rng.standard_normal(N - 1)) @ TURN[1:])
+    far = np.vstack([surprise, neighbours_batch(surprise, [], rng).x])
+    x = np.vstack([far, rng.standard_normal((500, N))])
+    scores = np.where(x @ TURN[0] > 4, x @ TURN[0] - 4, -np.inf)
+    table = Data(Coordinates(projis.Inputs(N)), x, scores, 0.0, np.zeros(len(x), bool))
+    plane = FAMILIES["planes"].fit(table.training(False)[1], None, rng)
+    slope = plane.slopes(4 * TURN[:1], np.zeros(1, int))[0]
+    assert slope @ TURN[0] > 0.97 * np.linalg.norm(slope)
 
 
 def test_the_choice_falls_on_a_family_that_fits_and_its_errors_are_calibrated():

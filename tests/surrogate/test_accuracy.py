@@ -144,6 +144,19 @@ def test_thirty_calls_are_no_ground_for_confidence():
     assert all(not r.reliable or abs(ratio - 1) < 4 * r.relative_error for r, ratio in runs)
 
 
+def test_a_surrogate_of_pass_or_fail_is_not_taken_at_its_word():
+    with pytest.warns(projis.ReliabilityWarning, match="only pass or fail"):
+        assert not run(lambda x: x.sum(axis=1) > 6, 4, above=0.5).reliable
+
+
+@pytest.mark.sweep(4)
+@pytest.mark.parametrize("seed", range(8))
+def test_all_four_branches_are_found_from_their_largest(seed):
+    branches = SMALL["branches"]
+    result = run(branches.one_output, 2, above=0, rng=seed)
+    assert result.value == pytest.approx(2.2227951e-3, rel=0.04)  # the least holds a tenth
+
+
 def test_the_method_can_be_forced():
     alone = field("pulse", method="surrogate", budget=10_000)[0]
     assert (alone.method, alone.calls) == ("surrogate", 400)

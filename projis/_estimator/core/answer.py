@@ -187,7 +187,7 @@ class Answer:
         doubts: tuple[str, ...] = ()
         if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
-            doubts = _against_the_surrogate(table, limit_state, aim)
+            doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, limit_state, aim)
             if not (value and (doubts or value.relative_error < estimate.PRECISE)):
                 rival = value.relative_error if value else np.inf
                 word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
@@ -253,9 +253,20 @@ def _weaknesses(value: Value, most_error: float) -> tuple[str, ...]:
     return ()
 
 
+def _shows_other_units(table: Table, limit_state: LimitState) -> bool:
+    """Whether a surprise's neighbours fail by more than an ordinary point falls short.
+
+    That is a margin of its own, and its first rough fit cannot show that it matters little.
+    """
+    neighbours = table.outputs[table.rows(Kind.NEIGHBOURS)]
+    depths = limit_state.scores(neighbours) - limit_state.level
+    usual = np.median(abs(limit_state.scores(table.ordinary) - limit_state.level))
+    return bool(depths[np.isfinite(depths)].max(initial=0) > usual)
+
+
 def _against_the_surrogate(table: Table, limit_state: LimitState, aim: Aim) -> tuple[str, ...]:
     """Why the average of the rounds is to be preferred to the surrogate's own probability."""
-    if len(aim.predictor.fits) > 1:
+    if len(aim.predictor.fits) > 1 and _shows_other_units(table, limit_state):
         return (HIDDEN_MODE,)
     if len(np.unique(limit_state.scores(table.outputs))) == 2:
         return (VERDICT,)

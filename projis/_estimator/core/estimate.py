@@ -21,7 +21,7 @@ SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
 #: An average with less than this relative error has no need of the surrogate's own estimate.
-PRECISE = 0.004
+PRECISE = 0.006
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: A round's variance may be this many times what its surrogate promised, by chance alone.
@@ -95,7 +95,8 @@ def by_importance(entries: list[Entry], limit_state: LimitState, by_calls: bool 
     factors = units * shares / shares.sum()
     terms = np.concatenate([f * own for f, own in zip(factors, corrections, strict=True)])
     mean, squares = factors @ integrals + terms.sum(), np.square(terms.clip(-LARGEST, LARGEST))
-    expected, of_blocks = factors**2 @ of_calls, factors**2 * of_blocks
+    expected = min(factors**2 @ of_calls, LARGEST**2)
+    of_blocks = np.minimum(factors**2 * of_blocks, LARGEST**2)
     # A sample in which the surrogate was seldom wrong does not show that it seldom is.
     variance = max(squares.sum(), (squares.sum() + expected) / 2) + of_blocks.sum()
     unsure = np.sum(of_blocks**2 / (blocks - 1 + RULE_BLOCKS)) + np.square(squares).sum() / 2
