@@ -14,7 +14,7 @@
   slides:
     - [Make large values likelier, eq-tilt, "Choose the tilt so that the rare value becomes the mean."]
     - [A tilted sample, fig-tilt]
-    - [The ratio depends on the sum alone, eq-tilted-ratio]
+    - [The ratio depends on the sum alone, eq-tilted-ratio, "Two points with the same sum have the same weight, in any dimension."]
     - ["What counts as efficient?", def-bounded-error]
     - [Sums, thm-tilting]
     - [Random walks, thm-siegmund]
@@ -34,7 +34,7 @@
     - [Check by sampling, fig-lines]
 - title: Subset simulation
   slides:
-    - [A small probability is a product of large ones, eq-splitting]
+    - [A small probability is a product of large ones, eq-splitting, "Each event $A_t$ lies within the one before, and the last is ours."]
     - [The cost if the points were independent, eq-ideal-splitting, "The calls grow like $(\\log p)^2$, and not like $1/p$."]
     - [A move that works in any dimension, eq-pcn, "Shrink the point, and add noise to make up the variance."]
     - [Why the move is right, prop-chain]
@@ -44,7 +44,7 @@
     - [Where it breaks, fig-subsets-misled]
 - title: Variance reduction and the sample size
   slides:
-    - [Subtract what you already know, eq-control]
+    - [Subtract what you already know, eq-control, "The control variate $C$ resembles the weight $w$, and its mean is known."]
     - [What a control variate gains, prop-control]
     - [Give each part its share of the points, prop-strata]
     - [Even points, fig-point-sets]
@@ -103,8 +103,9 @@
     - [When the probability vanishes, thm-vanishing]
 - title: Your own model
   slides:
-    - [A surrogate gives a chance of failure, eq-surrogate]
+    - [A surrogate gives a chance of failure, eq-surrogate, "It predicts the score as $\\hat s$, with a standard deviation $\\hat\\sigma$."]
     - [Trust it and then correct it, eq-correction, "Only the second term needs real calls."]
+    - [Evaluate a few of many points, eq-screened, "Point $i$ has the weight $L_i$, and is among the evaluated points $K$ with the chance $\\chi_i$."]
     - [The correction removes the bias, prop-screening]
     - [Two-phase sampling, fig-screening]
     - [Fewer calls than inputs, fig-relevance]
@@ -114,7 +115,7 @@
 - title: Systems and limits
   slides:
     - [Many ways to fail, fig-union]
-    - [Draw from each mode in turn, eq-mode-mixture]
+    - [Draw from each mode in turn, eq-mode-mixture, "Each $g_j$ changes only the coordinate along the direction $u_j$ of its own mode."]
     - [The variance is bounded, thm-union]
     - [A mode that the output hides, fig-exploration]
     - [Every interval rests on an assumption, prop-needle]

@@ -16,7 +16,7 @@ COURSE = pages.ROOT / "course"
 PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{title}</title>
 <link rel="icon" href="data:,"><link rel="stylesheet" href="slides.css">
-<script defer src="mathjax/tex-chtml.js"></script>
+<script defer src="mathjax/tex-chtml.js"></script><script defer src="slides.js"></script>
 <body><section><h1>{title}</h1><p>Week {week} · Importance sampling in high dimension</p></section>
 {slides}</body></html>
 """
@@ -54,7 +54,8 @@ def write(site: Path, folder: Path) -> None:
     """The folder holds all that the decks need, so it works offline."""
     shutil.rmtree(folder, ignore_errors=True)
     (folder / "images").mkdir(parents=True)
-    shutil.copy(COURSE / "slides.css", folder)
+    for name in "slides.css", "slides.js":
+        shutil.copy(COURSE / name, folder)
     shutil.copytree(site / "_static" / "mathjax", folder / "mathjax")
     elements, decks = _labelled(site), yaml.safe_load((COURSE / "slides.yml").read_text("utf-8"))
     for week, deck in enumerate(decks, 1):

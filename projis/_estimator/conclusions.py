@@ -24,6 +24,11 @@ OTHER_REGIONS = (
     "There is more than one failure region. The design point is that of the likeliest, which holds "
     "about {share:.0%} of the probability; the others hold the rest."
 )
+#: Markov chains lose some regions and multiply others, so their shares mean little.
+SOME_REGIONS = (
+    "There is more than one failure region, and the design point is that of only one. Subset "
+    "simulation cannot tell how many failure regions there are, nor their shares."
+)
 MANY_REGIONS = (
     "There are many failure regions, and no design point describes more than a small part."
 )
@@ -91,9 +96,9 @@ def result_of(summary: Summary, run: Circumstances) -> Estimate:
 def _tail(record: Record, log_probability: float, error: float) -> Tail | None:
     if record.outcomes is None:
         return None
-    is_chained = record.sample.most_effective < np.inf
+    sample = record.sample
     return Tail.of(
-        *record.outcomes, log_probability, error, record.sample.correlation_factor, is_chained
+        *record.outcomes, log_probability, error, sample.correlation_factor, sample.is_from_chains
     )
 
 
@@ -119,9 +124,11 @@ def _findings(
     )  # fmt: skip
     if event.offset:
         return findings, found.notes
-    remark = (
-        OTHER_REGIONS.format(share=sample.dominant.share) if sample.is_resolved else MANY_REGIONS
-    )
+    remark = OTHER_REGIONS.format(share=sample.dominant.share)
+    if not sample.is_resolved:
+        remark = MANY_REGIONS
+    elif sample.is_from_chains:
+        remark = SOME_REGIONS
     regions = (remark,) * sample.has_other_regions
     return findings, (*regions, *_beyond_data(inputs, sample), *found.notes)
 

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from projis._checks import FloatArray, PointFunction, Seed
 from projis.densities import Gaussian
-from projis.plots._style import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, curves, panels
+from projis.plots._style import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, curves, panels, plain_ticks
 from projis.projection import ell, project, spectrum
 
 
@@ -52,10 +51,7 @@ def estimates(ratios: Mapping[str, FloatArray], ax: Axes | None = None) -> Axes:
     ax.plot(means, rows, "D", color=BLACK, mfc="white", ms=4, label="mean")
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set(xscale="log", xlabel="estimate / true value", ylabel="proposal")
-    ax.xaxis.set_minor_formatter(NullFormatter())  # over a short range, those labels overprint
-    if (decades := np.ptp(np.log10(ax.get_xlim()))) < 3:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 1 else AutoLocator())
-        ax.xaxis.set_major_formatter("{x:g}")
+    plain_ticks(ax.xaxis, most_decades=3)
     ax.set_yticks(rows, list(ratios))
     ax.invert_yaxis()
     ax.legend(frameon=False, fontsize="small", loc="lower right")

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
@@ -46,6 +49,14 @@ def panels(count: int = 1, height: float = 3.2) -> Any:
     return styled(axes) if count == 1 else list(map(styled, axes))
 
 
+def plain_ticks(axis: Axis, most_decades: float) -> None:
+    """Label a short logarithmic axis with plain numbers. Matplotlib's own labels overprint."""
+    axis.set_minor_formatter(NullFormatter())
+    if (decades := np.ptp(np.log10(axis.get_view_interval()))) < most_decades:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 1 else AutoLocator())
+        axis.set_major_formatter("{x:g}")
+
+
 def curves(
     x: ArrayLike, series: Mapping[str, ArrayLike], ax: Axes | None = None, **settings: Any
 ) -> Axes:
@@ -57,6 +68,10 @@ def curves(
         colour = COLOURS.get(label) or next(spare)
         ax.plot(x, y, color=colour, marker=MARKERS[colour], markersize=4, lw=1.3, label=label)
     ax.set(**settings)
+    ax.autoscale_view()
+    for axis in ax.xaxis, ax.yaxis:
+        if axis.get_scale() == "log":
+            plain_ticks(axis, most_decades=2)
     if len(series) > 1:
         ax.legend(frameon=False, fontsize="small")
     return ax

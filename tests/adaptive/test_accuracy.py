@@ -83,6 +83,7 @@ def test_without_structure_it_falls_back():
     result = projis.probability(lambda x: (x @ turn).max(axis=1), 100, above=4.5, rng=1)
     assert result.method == "subset simulation"
     assert 'return them all and pass system="any"' in result.warnings[-1]
+    assert "% of the probability" not in " ".join(result.warnings)
 
 
 @pytest.mark.long

@@ -39,7 +39,8 @@ def test_a_deck_is_whole_and_no_slide_overflows(open_deck, week):
 
 def test_a_key_turns_the_slide_and_an_overflow_would_be_seen(open_deck):
     page = open_deck(1)
-    page.keyboard.press("ArrowDown")
-    page.wait_for_function("scrollY === 720")
+    for key, slide in ("ArrowRight", 1), ("ArrowDown", 2), ("ArrowLeft", 1):
+        page.keyboard.press(key)
+        page.wait_for_function(f"scrollY === {720 * slide}")
     page.evaluate("document.querySelector('h2 ~ p').append('words '.repeat(400))")
     assert page.evaluate(OVERFLOWING) == ["The running example"]

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import projis
+from projis._estimator.decisions.curve import of as curve_of
+from projis._estimator.decisions.tail import Tail
 
 normal = stats.norm
 
@@ -189,6 +191,15 @@ def test_the_band_holds_between_the_points_too():
     assert len(misses) > 1800
     assert np.mean(misses < 2) > 0.9
     assert np.mean(misses > 4) < 0.002
+
+
+def test_the_default_thresholds_of_a_curve_leave_out_a_gap():
+    errors = np.where(np.arange(50) // 5 == 2, np.nan, 0.1)
+    tail = Tail(scores := np.linspace(4, 0, 50), normal.logsf(scores), errors)
+    found = curve_of(tail, None, above=True, is_opposite=False)
+    assert found.supported.all()
+    assert not found.warnings
+    assert np.ptp(found.thresholds) > 3.5
 
 
 def test_the_curve_does_not_extrapolate():

@@ -62,6 +62,8 @@ def of(tail: Tail, thresholds: FloatArray | None, above: bool, is_opposite: bool
         # Nothing that is supported exceeds the highest of them.
         first, last = (shown[-1], shown[min(1, len(shown) - 1)]) if len(shown) else (0, 0)
         thresholds = np.sort(sign * np.linspace(first, last, THRESHOLDS))
+        is_supported = ~np.isnan(tail.at(sign * thresholds, is_strict=sign > 0)[0])
+        thresholds = thresholds[is_supported] if is_supported.any() else thresholds
     value, error = tail.at(sign * thresholds, is_strict=sign > 0)
     low, high = (
         value * np.exp(-HALF_WIDTH * error),

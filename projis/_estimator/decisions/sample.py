@@ -83,6 +83,11 @@ class Sample:
         return passes if passes.any() else self.inside
 
     @property
+    def is_from_chains(self) -> bool:
+        """Whether the points are the states of Markov chains."""
+        return self.most_effective < np.inf
+
+    @property
     def correlation_factor(self) -> float:
         """The factor by which an error exceeds that from independent points."""
         return float(np.sqrt(max(1 / float(self.weights @ self.weights) / self.most_effective, 1)))
