@@ -188,7 +188,7 @@ class Answer:
         if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
             doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, limit_state, aim)
-            if not (value and (doubts or value.relative_error < estimate.PRECISE)):
+            if not (value and (doubts or estimate.stands_alone(value, counted))):
                 rival = value.relative_error if value else np.inf
                 word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
                 value = estimate.weighed(word, value) if value else word
@@ -258,10 +258,9 @@ def _shows_other_units(table: Table, limit_state: LimitState) -> bool:
 
     That is a margin of its own, and its first rough fit cannot show that it matters little.
     """
-    neighbours = table.outputs[table.rows(Kind.NEIGHBOURS)]
-    depths = limit_state.scores(neighbours) - limit_state.level
-    usual = np.median(abs(limit_state.scores(table.ordinary) - limit_state.level))
-    return bool(depths[np.isfinite(depths)].max(initial=0) > usual)
+    scores = limit_state.scores(table.outputs[table.rows(Kind.NEIGHBOURS)])
+    depths = scores[np.isfinite(scores)] - limit_state.level
+    return bool((depths > limit_state.usual_distance(table)).any())
 
 
 def _against_the_surrogate(table: Table, limit_state: LimitState, aim: Aim) -> tuple[str, ...]:

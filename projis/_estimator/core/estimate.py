@@ -20,8 +20,9 @@ MOST_POINTS = 80_000
 SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
-#: An average with less than this relative error has no need of the surrogate's own estimate.
-PRECISE = 0.006
+#: An average with less than this relative error has no need of the surrogate's own estimate. With
+#: thousands of calls, an unbiased answer is worth the second error.
+PRECISE, PRECISE_ENOUGH, THOUSANDS = 0.004, 0.006, 5000
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: A round's variance may be this many times what its surrogate promised, by chance alone.
@@ -144,6 +145,12 @@ def calls_error(entry: Entry, limit_state: LimitState) -> float:
     notes, terms = entry.batch.notes, _corrections(entry, limit_state)
     stderr = np.sqrt(max(float(terms @ terms), notes["expected_variance"]))
     return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
+
+
+def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
+    """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
+    calls = sum(len(entry.batch) for entry in entries)
+    return bool(sampled.relative_error < (PRECISE if calls < THOUSANDS else PRECISE_ENOUGH))
 
 
 def weighed(surrogate: Value, sampled: Value) -> Value:

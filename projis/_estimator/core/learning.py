@@ -87,7 +87,7 @@ class Learned:
         plain, level = limit_state.scores(table.ordinary), limit_state.level
         failed, plain = limit_state.inside(table.outputs), plain[np.isfinite(plain)]
         if len(np.unique(plain)) > 1:  # or else they are all that there is to learn from
-            usual = np.median(abs(plain - level)) or np.inf
+            usual = limit_state.usual_distance(table)
             depths = np.where(np.isfinite(scores), scores - level, 0)
             is_odd = depths / OTHER_UNITS > usual
             is_odd |= self._too_deep(table, scores, depths > usual)

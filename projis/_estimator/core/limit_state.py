@@ -89,6 +89,12 @@ class LimitState:
         """The score at which the event begins. An expectation has none, and gives its offset."""
         return self.target.level if isinstance(self.target, Event) else self.target.offset
 
+    def usual_distance(self, table: Table) -> float:
+        """How far an ordinary score lies from the level. It is infinite if they do not show it."""
+        scores = self.scores(table.ordinary)
+        distances = abs(scores[np.isfinite(scores)] - self.level)
+        return float(np.median(distances) or np.inf) if len(distances) else np.inf
+
     @property
     def width(self) -> int:
         """The number of outputs."""

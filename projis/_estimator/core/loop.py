@@ -215,9 +215,8 @@ class Loop:
         if table.rounds[-1][0].batch.kind == Kind.CHAIN:
             # Giving up a simulation wastes its calls, so a surrogate must then win by more.
             return OPTIMISM**2 * variance > theirs
-        return OPTIMISM * variance > theirs and subsets.is_affordable(
-            theirs, table, calls, self.plan
-        )
+        is_affordable = subsets.is_affordable(theirs, table, calls, self.plan)
+        return is_affordable and OPTIMISM * variance > theirs
 
     def _probes(
         self,
