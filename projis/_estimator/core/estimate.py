@@ -21,8 +21,8 @@ SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
 #: An average with less than this relative error has no need of the surrogate's own estimate. With
-#: thousands of calls, an unbiased answer is worth the second error.
-PRECISE, PRECISE_ENOUGH, THOUSANDS = 0.004, 0.006, 5000
+#: many calls, an unbiased answer is worth the second error.
+PRECISE, PRECISE_ENOUGH, MANY = 0.004, 0.006, 1000
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: A round's variance may be this many times what its surrogate promised, by chance alone.
@@ -150,7 +150,7 @@ def calls_error(entry: Entry, limit_state: LimitState) -> float:
 def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
     """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
     calls = sum(len(entry.batch) for entry in entries)
-    return bool(sampled.relative_error < (PRECISE if calls < THOUSANDS else PRECISE_ENOUGH))
+    return bool(sampled.relative_error < (PRECISE if calls < MANY else PRECISE_ENOUGH))
 
 
 def weighed(surrogate: Value, sampled: Value) -> Value:
