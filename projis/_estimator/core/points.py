@@ -135,7 +135,7 @@ def best(answer: Answer, rng: np.random.Generator) -> Points:
         error = effective**-0.5
         # Faults that count as safe contradict a surrogate, however precise it is.
         is_wrong = answer.counted and is_contradicted(answer.counted[-1], limit_state, error)
-        is_shallow = points and _misses_the_depth(answer, aim.predictor, points, error)
-        if noise < error and not (is_wrong or is_shallow):
+        is_sharp = noise < error and not is_wrong
+        if is_sharp and not (points and _misses_the_depth(answer, aim.predictor, points, error)):
             return predicted(answer, aim.proposal, rng)
     return points or real(answer.plain)

@@ -10,7 +10,7 @@ from projis._checks import FloatArray
 from projis._estimator.inputs.marginals import FAR
 
 #: The distance from the span is tabulated at these normal scores. Straight lines between them
-#: change a probability by about one part in 100,000.
+#: change a probability by a few parts in 100,000.
 SCORES = np.sinh(np.linspace(-1, 1, 3001) * np.arcsinh(FAR))
 
 

@@ -122,7 +122,7 @@ class Process:
     def _factors(self) -> dict[type, list[FloatArray]]:
         """The solution and the features of the points, in either precision."""
         parts = [*self._solution, *self._features]
-        return {p: [part.astype(p) for part in parts] for p in (np.float32, np.float64)}
+        return {p: [part.astype(p, copy=False) for part in parts] for p in (np.float32, np.float64)}
 
     def _pieces(self, scores: FloatArray, precision: type) -> Iterator[Features]:
         for start in range(0, max(len(scores), 1), PIECE):
