@@ -44,13 +44,17 @@ class Mixture:
         return tuple(np.linalg.eigh(self.covs))  # type: ignore[return-value]
 
     def _place(self, choices: FloatArray, normals: FloatArray) -> FloatArray:
-        """Map uniform ``choices`` of a component, and standard normal rows, to points."""
+        """Map uniform ``choices`` of a component, and standard normal rows, to points.
+
+        The first normals, which are the evenest of a quasi-random point, go to the narrowest axis.
+        """
         picked = np.searchsorted(np.cumsum(self.weights)[:-1], choices, side="right")
-        x = np.empty_like(normals)
-        for c, (variances, directions) in enumerate(zip(*self._axes, strict=True)):
-            mine = picked == c
-            x[mine] = self.means[c] + normals[mine] @ (directions * np.sqrt(variances)).T
-        return x
+        (variances, directions), x = self._axes, np.empty_like(normals)
+        roots = directions * np.sqrt(variances)[:, None]
+        for c in np.unique(picked):
+            mine = np.flatnonzero(picked == c)
+            x[mine] = normals[mine] @ roots[c].T
+        return x + self.means[picked]
 
     def sample(self, size: int, rng: Seed = None) -> FloatArray:
         """Draw independent points, as an array of shape (size, n)."""

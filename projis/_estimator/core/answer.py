@@ -188,7 +188,7 @@ class Answer:
         if aim and isinstance(target, Event) and not (value and is_unbiased):
             aim = replace(aim, predictor=aim.predictor.at(limit_state.level))
             doubts = (HIDDEN_MODE,) if modes else _against_the_surrogate(table, limit_state, aim)
-            if not (value and (doubts or estimate.stands_alone(value, counted))):
+            if not (value and (doubts or value.relative_error < estimate.PRECISE)):
                 rival = value.relative_error if value else np.inf
                 word = estimate.by_surrogate(aim, rival, plan.rtol, rng)
                 value = estimate.weighed(word, value) if value else word

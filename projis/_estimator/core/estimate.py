@@ -1,6 +1,6 @@
 """The value, its interval and its diagnostics: p = E[π] + E[1(failure) − π]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,13 +16,15 @@ from projis._estimator.core.target import Event
 
 #: The last surrogate's integral takes at most so many points.
 MOST_POINTS = 80_000
+#: Where no calls correct it, doubt near the origin inflates the surrogate's probability. So its own
+#: answer blurs the boundary by only this share of the standard deviation.
+OWN_SOFTNESS = 0.45
 #: A standard error is itself uncertain, like one with so many degrees of freedom.
 SURROGATE_FREEDOM = 8
 #: The whole correction is taken from this share on.
 WHOLE = 0.8
-#: An average with less than this relative error has no need of the surrogate's own estimate. With
-#: many calls, an unbiased answer is worth the second error.
-PRECISE, PRECISE_ENOUGH, MANY = 0.004, 0.006, 1000
+#: An average with less than this relative error has no need of the surrogate's own estimate.
+PRECISE = 0.005
 #: Two estimates clearly differ at this many standard errors.
 CLEARLY = 4.0
 #: A round's variance may be this many times what its surrogate promised, by chance alone.
@@ -116,6 +118,7 @@ def by_surrogate(aim: Aim, rival: float, rtol: float | None, rng: np.random.Gene
     wanted = np.inf
     if max(doubt, FINEST) < rival:
         wanted = max(FREE_SHARE * doubt**2, FINEST**2, (rtol or 0) ** 2 / 9)
+    aim = replace(aim, predictor=replace(aim.predictor, softness=OWN_SOFTNESS))
     integral = Integral(aim, min(pilot.scatter / wanted, MOST_POINTS))
     for _ in range(integral.count):
         integral.block(rng)
@@ -145,12 +148,6 @@ def calls_error(entry: Entry, limit_state: LimitState) -> float:
     notes, terms = entry.batch.notes, _corrections(entry, limit_state)
     stderr = np.sqrt(max(float(terms @ terms), notes["expected_variance"]))
     return float(stderr / (abs(notes["integral"] + terms.sum()) + 1 / LARGEST))
-
-
-def stands_alone(sampled: Value, entries: list[Entry]) -> bool:
-    """Whether the average of these rounds is so precise that it is taken as it is, unbiased."""
-    calls = sum(len(entry.batch) for entry in entries)
-    return bool(sampled.relative_error < (PRECISE if calls < MANY else PRECISE_ENOUGH))
 
 
 def weighed(surrogate: Value, sampled: Value) -> Value:

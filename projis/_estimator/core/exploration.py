@@ -6,6 +6,8 @@ directions, whatever it says. Where one fails against the prediction, its neighb
 that mode faces, and the mode gets a surrogate of its own, like one more output of a system.
 """
 
+import sys
+
 import numpy as np
 from scipy import special, stats
 
@@ -14,9 +16,10 @@ from projis._estimator.blocks import sobol
 from projis._estimator.core.predictor import Predictor
 from projis._estimator.core.table import Batch, Kind
 
-#: The exploration sample has this many times the root of the budget as its size, but takes at most
-#: one part in the second number.
-SIZE, PARTS = 2.4, 4
+#: The exploration sample has this many times the root of the budget as its size.
+SIZE = 2.4
+#: But a surrogate needs so many calls, and of the others the sample takes at most this share.
+SPARED, MOST_SHARE = 24, 1 / 3
 #: It is due at this share of the budget, within these numbers of calls.
 DUE, EARLIEST, LATEST = 0.2, 36, 1500
 #: No input goes further than this beyond the reliability index, which is taken within these limits.
@@ -44,7 +47,7 @@ MOST_MODES = 3
 
 def size_for(budget: int) -> int:
     """The calls that a run with this budget explores with."""
-    return 2 * round(min(SIZE * np.sqrt(budget), budget / PARTS) / 2)
+    return 2 * round(min(SIZE * np.sqrt(budget), MOST_SHARE * (budget - SPARED)) / 2)
 
 
 def due_after(budget: int) -> float:
@@ -72,6 +75,14 @@ def may_follow(n: int, room: int, calls_left: int) -> bool:
     A mode that has only those is often placed far too near, which does more harm than omitting it.
     """
     return n + len(WAYS) <= min(room, calls_left // MODE_COST)
+
+
+def trial_size(last: Batch) -> int:
+    """The most calls to aim by surrogates whose ``last`` batch may have founded a hidden mode.
+
+    Its first fit is often far off, so a short round tests it before a long one rests on it.
+    """
+    return MODE_COST * len(last) if last.kind == Kind.NEIGHBOURS else sys.maxsize
 
 
 def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Generator) -> Batch:

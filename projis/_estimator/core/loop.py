@@ -196,6 +196,8 @@ class Loop:
         is_learned = is_exact and _is_whole(table, learned)
         if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
             return probes
+        if len(learned.selections) > 1 and not plan.batch:
+            size = min(size, exploration.trial_size(table.rounds[-1][-1].batch))
         is_counted = plan.is_counted(calls, size) and aim.has_arrived
         share = size / (table.count(Kind.IMPORTANCE) + max(horizon - calls, size))
         finest = max(FINEST, (plan.rtol or 0) / 3) / np.sqrt(share) if is_counted else np.inf

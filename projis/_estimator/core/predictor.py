@@ -13,7 +13,7 @@ from projis._estimator.core.selection import Fit
 #: Failure is possible where the prediction is within this many standard deviations of it.
 POSSIBLE = 2.0
 #: The chance of failure is computed with this share of the standard deviation, which was measured
-#: on a surrogate that knew less. With all of it, doubt near the origin inflates the estimate.
+#: on a surrogate that knew less.
 SOFTNESS = 0.8
 #: Among few points, no error counts as larger than this, in standard deviations of the output.
 #: Larger ones would make failure seem possible at the origin, and draw the calls there.
@@ -48,9 +48,11 @@ class Prediction(NamedTuple):
         return SOFTNESS * self.sd
 
     @classmethod
-    def of_event(cls, columns: Indices, margins: FloatArray, sds: FloatArray) -> "Prediction":
+    def of_event(
+        cls, columns: Indices, margins: FloatArray, sds: FloatArray, softness: float = SOFTNESS
+    ) -> "Prediction":
         """The heavy tails are those of Student's law with four degrees of freedom."""
-        log_chances = special.log_ndtr(np.maximum(margins / sds / SOFTNESS, -1e3))
+        log_chances = special.log_ndtr(np.maximum(margins / sds / softness, -1e3))
         chances, s = np.exp(log_chances), margins / np.hypot(sds, margins / 2)
         heavy = np.clip(1 / 2 + 3 / 8 * s * (1 - s**2 / 12), 0, 1)
         feared = np.sqrt(heavy * (1 - chances) ** 2 + (1 - heavy) * chances**2 + 1e-12)
@@ -83,6 +85,7 @@ class Predictor:
     rounding: float = 0.0
     #: Whether the model's own surrogate still rests on few points, as those of hidden modes do.
     is_young: bool = False
+    softness: float = SOFTNESS
 
     def at(self, level: float) -> Self:
         """The same surrogates, for another level."""
@@ -145,7 +148,7 @@ class Predictor:
             each = np.array([self.of_fit(part, i) for i in range(len(self.fits))], float)
             parts.append(each[np.argmax(each[:, 1] / each[:, 2], axis=0), :, np.arange(len(part))])
         columns, margins, sds = np.concatenate(parts).T
-        return Prediction.of_event(columns.astype(np.intp), margins, sds)
+        return Prediction.of_event(columns.astype(np.intp), margins, sds, self.softness)
 
     def _by_fit(self, columns: Indices) -> list[tuple[int, Indices, Indices]]:
         """For each fit that has some of these outputs: their rows, and its own numbers for them."""

@@ -60,6 +60,9 @@ TOLL_FREE, ENOUGH = 700, 0.003
 RECORD, HANDICAP = 10, 3.0
 #: The errors are calibrated on the latest test points: all of the last round's, and at least these.
 RECENT = 18
+#: A surrogate that has learned little errs far more than the next does. So an error counts by this
+#: power of the points behind its surrogate, as a share of those behind the latest.
+FADING = 8
 #: They are taken to follow Student's law with these degrees of freedom. Its scale is one of these
 #: multiples of the predicted standard deviation, with a log-normal prior of the last spread.
 FREEDOM, INFLATIONS, INFLATION_SPREAD = 5, np.geomspace(0.6, 100, 60), 0.6
@@ -132,7 +135,8 @@ class Fit:
     surrogate: Surrogate
     view: View
     size: int
-    #: For each recent test point, the ends of its error, in predicted standard deviations.
+    #: For each recent test point: the ends of its error, in predicted standard deviations, and the
+    #: number of points that the surrogate had learned from.
     errors: FloatArray
     #: The logarithm of its error over the least: in the long run, and in the last test.
     lag: float
@@ -141,11 +145,12 @@ class Fit:
     @cached_property
     def inflation(self) -> float:
         """The factor on its standard deviations under which those errors are likeliest."""
-        low, high = self.errors.T[:, None] / INFLATIONS[:, None]
+        low, high = self.errors.T[:2, None] / INFLATIONS[:, None]
+        weights = (self.errors[:, 2] / self.errors[:, 2].max(initial=1)) ** FADING
         low, high = np.where(low > 0, [-high, -low], [low, high])  # the lower tail keeps its digits
         chances = special.stdtr(FREEDOM, high) - special.stdtr(FREEDOM, low)
         log_prior = -((np.log(INFLATIONS) / INFLATION_SPREAD) ** 2) / 2
-        logs = np.log(chances + 1e-300).sum(axis=1) + log_prior
+        logs = np.log(chances + 1e-300) @ weights + log_prior
         return float(INFLATIONS[np.argmax(logs)] * np.sqrt(FREEDOM / (FREEDOM - 2)))
 
     def outputs(self, latent: FloatArray) -> FloatArray:
@@ -233,6 +238,7 @@ class Selection:
         ):
             return None
         errors = _errors(tested, view, unseen) if len(unseen) else np.empty((0, 2))
+        errors = np.c_[errors, np.full(len(errors), len(seen))]
         record = np.vstack([last.errors, errors])[-max(RECENT, len(errors)) :] if last else errors
         lag = last.lag if last else np.log(HANDICAP) * (name != next(iter(self.families)))
         fit = Fit(tested, view, len(training), record, lag)

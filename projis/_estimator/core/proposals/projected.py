@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from projis._checks import FloatArray
-from projis._estimator.core.proposals.base import Proposal, pick
+from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.proposals.frame import Frame
 from projis.densities._fitting import fit_mixture
 from projis.densities._mixture import Mixture
@@ -70,17 +70,9 @@ class Projected(Proposal):
     def evenness(self) -> int:
         return self.frame.size + 1
 
-    @cached_property
-    def _roots(self) -> FloatArray:
-        """A square root of each covariance. The evenest numbers go to its narrowest direction."""
-        variances, axes = self.mixture._axes
-        return axes * np.sqrt(variances)[:, None]
-
     def place(self, uniforms: FloatArray, rng: np.random.Generator) -> FloatArray:
-        picked, _ = pick(self.mixture.weights, uniforms[:, 0])
         normals = special.ndtri(uniforms[:, 1 : self.evenness])
-        offsets = np.einsum("pij,pj->pi", self._roots[picked], normals)
-        return self.frame.lift(self.mixture.means[picked] + offsets, rng)
+        return self.frame.lift(self.mixture._place(uniforms[:, 0], normals), rng)
 
     @cached_property
     def _coefficients(self) -> FloatArray:
