@@ -10,7 +10,7 @@ from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.core import exploration
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.means import MeanPredictor
-from projis._estimator.core.plan import MOST_LEARNING, Plan
+from projis._estimator.core.plan import Plan
 from projis._estimator.core.predictor import Predictor, units_of
 from projis._estimator.core.selection import FAMILIES, Data, Selection
 from projis._estimator.core.surrogates.coordinates import Coordinates
@@ -31,6 +31,8 @@ ALL_BUT_EXACT = 1e-3
 FOR_MODES = ("planes", "process", "quadratic")
 #: A surrogate has little to learn from until so many outputs differ from the commonest.
 LEAST_VARIED = 30
+#: A surrogate is young while the table has at most so many points.
+YOUNG = 400
 #: No exploration point further from the origin than this teaches a surrogate.
 TEACHING_RADIUS = 8.0
 #: The owner of a point that teaches no surrogate.
@@ -192,7 +194,7 @@ class Learned:
         level = level if np.isfinite(level) else boundary
         predictor = Predictor(fits, level, units, rounding=boundary - level)
         surprises = learned._surprises(table, predictor, self)
-        predictor = replace(predictor, is_young=len(table) <= MOST_LEARNING)
+        predictor = replace(predictor, is_young=len(table) <= YOUNG)
         return replace(learned, predictor=predictor, surprises=surprises)
 
     def _surprises(self, table: Table, predictor: Predictor, before: "Learned") -> tuple[int, ...]:

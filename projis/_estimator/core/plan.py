@@ -15,9 +15,9 @@ LATE, LATE_GROWTH = 2500, 0.5
 MOST_NUMBERS = 20_000_000
 #: The rounds before this share of the budget only teach the surrogate, and enter no average.
 COUNTED_FROM = 0.3
-#: So many first calls are chosen by a learning function, or up to the second number within that
-#: share. Those rounds add the third number as a share, and have at least the fourth as their size.
-LEARNING, MOST_LEARNING, LEARNING_GROWTH, LEAST_LEARNING_ROUND = 150, 400, 0.12, 4
+#: So many first calls are chosen by a learning function. Those rounds add the second number as a
+#: share, and have at least the third as their size.
+LEARNING, LEARNING_GROWTH, LEAST_LEARNING_ROUND = 300, 0.12, 4
 #: With more inputs than this, a learning function prefers outliers, and random points teach more.
 LEARNING_INPUTS = 20
 #: With ``rtol``, the budget is only a cap. Rounds are then planned for this multiple of the calls
@@ -56,13 +56,11 @@ class Plan:
 
     def is_learning(self, calls: int) -> bool:
         """Whether a round that begins after so many calls is chosen by the learning function."""
-        horizon = self.horizon(calls)
         if self.n > LEARNING_INPUTS:
             return False
         if self.method == "sampling":
-            return calls + (self.batch or 0) < min(COUNTED_FROM * horizon, MOST_LEARNING)
-        end = min(max(COUNTED_FROM * horizon, LEARNING), MOST_LEARNING)
-        return self.method == "surrogate" or calls < end
+            return calls + (self.batch or 0) < min(COUNTED_FROM * self.horizon(calls), LEARNING)
+        return self.method == "surrogate" or calls < LEARNING
 
     def round_size(self, calls: int, is_last: bool = False) -> int:
         """The size of the next round. The last one takes whatever would be left over."""

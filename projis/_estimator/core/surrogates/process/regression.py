@@ -14,12 +14,13 @@ from projis._estimator.core.surrogates.process.kernel import JITTER, Evidence, F
 from projis._estimator.core.surrogates.process.warp import Warp
 
 #: The time of a fit grows as the cube of its points. It takes at most so many for each input,
-#: within these limits.
-POINTS_PER_INPUT, LEAST_ROOM, MOST_ROOM = 6, 250, 600
+#: within these limits. The lower has room for all the calls that a learning function chooses.
+POINTS_PER_INPUT, LEAST_ROOM, MOST_ROOM = 6, 300, 600
 #: With more inputs than this, a kernel has too many parameters to be fitted.
 MOST_INPUTS = 3000
-#: Steps of the search for a kernel. A fresh start first takes the second number, on fewer points.
-STEPS, FRESH_STEPS = 15, 22
+#: Steps of the search for a kernel. A fresh start first takes the second number, on at most the
+#: third number of points.
+STEPS, FRESH_STEPS, FRESH_ROOM = 15, 22, 250
 #: Fresh starts are made whenever their points have grown by this factor. They lean to these scales:
 #: the normal scores, and the physical values.
 GROWTH, STARTS = 2.0, (0, SCALES - 1)
@@ -206,12 +207,12 @@ def _fit_group(training: Training, last: Process | None, effort: float) -> Proce
         return evidence.improve(evidence.best_warp(start), int(effort * steps) + 1)
 
     starts, started_at = ([last.kernel.loosened()], last.started_at) if last else ([], 0)
-    if min(len(training), LEAST_ROOM) >= GROWTH * started_at:
+    if min(len(training), FRESH_ROOM) >= GROWTH * started_at:
         started_at = len(training)
-        fresh = [improved(Kernel.usual(n, scale), FRESH_STEPS, LEAST_ROOM) for scale in STARTS]
+        fresh = [improved(Kernel.usual(n, scale), FRESH_STEPS, FRESH_ROOM) for scale in STARTS]
         starts.append(min(fresh, key=lambda pair: pair[0])[1])
     # A first fit to many points is only a trial, and is refined if it proves worth that.
-    steps = STEPS if last or len(training) <= LEAST_ROOM else 0
+    steps = STEPS if last or len(training) <= FRESH_ROOM else 0
     found = (improved(start, steps, MOST_ROOM) for start in starts)
     kernel = min(found, key=lambda pair: pair[0])[1] if steps else starts[0]
     return replace(process, kernel=kernel, started_at=started_at)
