@@ -94,6 +94,11 @@ class Kernel:
         kernel.blocks["own"][:] = kernel.blocks["slopes"][:] = 0
         return kernel
 
+    @property
+    def flat(self) -> FloatArray:
+        """The warp's two parameters and then the kernel's own, as the search sees them."""
+        return np.r_[self.warp.place, self.warp.log_width, self.parameters]
+
     @cached_property
     def blocks(self) -> dict[str, FloatArray]:
         """The parameters by name."""
@@ -278,7 +283,6 @@ class Evidence:
 
     def improve(self, kernel: Kernel, steps: int) -> tuple[float, Kernel]:
         """The loss after so many steps of L-BFGS from ``kernel``, and where they end."""
-        flat = np.r_[kernel.warp.place, kernel.warp.log_width, kernel.parameters]
         limits = np.r_[LIMITS, np.full(len(kernel.parameters), BOUND)]
 
         def bounded(flat: FloatArray) -> tuple[float, FloatArray]:
@@ -288,6 +292,8 @@ class Evidence:
             return loss + excess @ excess / 2, np.where(excess, excess, gradient)
 
         options = {"maxiter": steps, "maxfun": 3 * steps // 2, "maxcor": 15, "maxls": 8}
-        found = optimize.minimize(bounded, flat, jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(
+            bounded, kernel.flat, jac=True, method="L-BFGS-B", options=options
+        )
         flat = found.x.clip(-limits, limits)
         return found.fun, Kernel(kernel.n, flat[2:], Warp(*flat[:2]))

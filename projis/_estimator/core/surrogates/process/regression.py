@@ -24,6 +24,9 @@ STEPS, FRESH_STEPS, FRESH_ROOM = 15, 22, 250
 #: Fresh starts are made whenever their points have grown by this factor. They lean to these scales:
 #: the normal scores, and the physical values.
 GROWTH, STARTS = 2.0, (0, SCALES - 1)
+#: A search that ends worse than the last kernel by this much log-evidence for each point has lost
+#: its way, and that kernel stays.
+SETBACK = 0.5
 #: An output has a process of its own from this share on, but at most so many have.
 LEAST_SHARE, MOST_OWN = 0.05, 4
 #: The evidence for a shared kernel comes from at most so many outputs.
@@ -201,10 +204,13 @@ def _fit_group(training: Training, last: Process | None, effort: float) -> Proce
     zero = float(_standardised(np.zeros(1), origins, units)[judged[0]])
     scaled = coordinates.read(coordinates.tables, scores)
 
-    def improved(start: Kernel, steps: int, most: int) -> tuple[float, Kernel]:
+    def evidence(most: int) -> Evidence:
         rows = np.unique(np.linspace(0, len(scores) - 1, most).astype(np.intp))
-        evidence = Evidence(scaled[:, rows], scores[rows], process.y[rows][:, judged], zero)
-        return evidence.improve(evidence.best_warp(start), int(effort * steps) + 1)
+        return Evidence(scaled[:, rows], scores[rows], process.y[rows][:, judged], zero)
+
+    def improved(start: Kernel, steps: int, most: int) -> tuple[float, Kernel]:
+        some = evidence(most)
+        return some.improve(some.best_warp(start), int(effort * steps) + 1)
 
     starts, started_at = ([last.kernel.loosened()], last.started_at) if last else ([], 0)
     if min(len(training), FRESH_ROOM) >= GROWTH * started_at:
@@ -212,10 +218,12 @@ def _fit_group(training: Training, last: Process | None, effort: float) -> Proce
         fresh = [improved(Kernel.usual(n, scale), FRESH_STEPS, FRESH_ROOM) for scale in STARTS]
         starts.append(min(fresh, key=lambda pair: pair[0])[1])
     # A first fit to many points is only a trial, and is refined if it proves worth that.
-    steps = STEPS if last or len(training) <= FRESH_ROOM else 0
-    found = (improved(start, steps, MOST_ROOM) for start in starts)
-    kernel = min(found, key=lambda pair: pair[0])[1] if steps else starts[0]
-    return replace(process, kernel=kernel, started_at=started_at)
+    if not last and len(training) > FRESH_ROOM:
+        return replace(process, kernel=starts[0], started_at=started_at)
+    found = [improved(start, STEPS, MOST_ROOM) for start in starts]
+    if last:
+        found.append((evidence(MOST_ROOM).loss(last.kernel.flat)[0] + SETBACK, last.kernel))
+    return replace(process, kernel=min(found, key=lambda pair: pair[0])[1], started_at=started_at)
 
 
 @dataclass(frozen=True, eq=False)
