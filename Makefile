@@ -3,6 +3,11 @@ PYTHON_FOR_PYSTRA ?= python3.12
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
+# Hundreds of chapters and workers import the package, and each would otherwise compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+# With these, glibc keeps NumPy's freed arrays for reuse, which saves about a tenth of the time.
+book student test: export MALLOC_MMAP_THRESHOLD_ := 200000000
+book student test: export MALLOC_TRIM_THRESHOLD_ := 400000000
 BIN := .venv/bin
 READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8

@@ -35,6 +35,7 @@ def assert_honest(result, truth):
     assert not result.reliable or abs(result.value - truth) < 5 * result.stderr
 
 
+@pytest.mark.long
 def test_a_narrow_cone_is_a_known_loss():
     """No surrogate follows this quotient near its pole, so the answer is flagged, or only rough."""
     event = EVENTS[LOSS]
@@ -42,7 +43,7 @@ def test_a_narrow_cone_is_a_known_loss():
     assert not result.reliable or 1 / 8 < result.value / event.value < 8
 
 
-@pytest.mark.sweep(6)
+@pytest.mark.sweep(12)
 @pytest.mark.parametrize("name", [name for name in EVENTS if name != LOSS])
 def test_an_event_is_within_its_error_bar(name):
     event = EVENTS[name]

@@ -108,6 +108,7 @@ def all_exceed(level):
     return np.trapezoid(chance(grid), grid)
 
 
+@pytest.mark.long
 def test_forty_correlated_outputs_that_must_all_fail():
     inputs = projis.Inputs([N()] * 40, 0.5 + 0.5 * np.eye(40))
     results = [

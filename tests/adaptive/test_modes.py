@@ -29,7 +29,7 @@ def three_runs(name):
     ]
 
 
-@pytest.mark.sweep(11)
+@pytest.mark.sweep(len(SYSTEMS))
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_no_system_is_reliable_and_wrong(name):
     truth, runs = SYSTEMS[name].value, three_runs(name)
@@ -74,6 +74,7 @@ def test_a_hundred_calls_own_up_to_a_hidden_mode(name):
         assert not (result.reliable and abs(system.value - result.value) > 5 * result.stderr)
 
 
+@pytest.mark.long
 def test_they_own_up_to_a_convex_one_if_they_meet_it(monkeypatch):
     """Far out such a mode is narrow, and one that no call meets leaves no trace."""
     system, has_met = SYSTEMS["convex mode"], []
@@ -88,6 +89,16 @@ def test_they_own_up_to_a_convex_one_if_they_meet_it(monkeypatch):
         r = run(system, 100, seed)
         assert not (has_met[-1] and r.reliable and abs(system.value - r.value) > 5 * r.stderr)
     assert sum(has_met) >= 4
+
+
+def test_a_short_round_tests_a_new_mode_before_a_long_one_rests_on_it():
+    result = projis.probability(
+        lambda x: np.minimum(4.5 - x[:, 0], 1e6 * (4 - x[:, 1])), 2, below=0, budget=5000, rng=0
+    )
+    rounds, purposes = (result.evaluations[name] for name in ("round", "purpose"))
+    sizes = np.bincount(rounds[purposes == "importance"])[rounds[purposes == "neighbours"][0] + 1 :]
+    assert 0 < sizes[0] < sizes[1] / 10
+    assert result.value == pytest.approx(stats.norm.sf([4.5, 4]).sum(), rel=0.05)
 
 
 def test_the_side_of_the_threshold_does_not_matter():

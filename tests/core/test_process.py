@@ -87,3 +87,17 @@ def test_physical_points_lead_back_to_their_normals(seed):
     assert INPUTS.transform(INPUTS._normals(x)) == pytest.approx(x, rel=1e-7)
     assert INPUTS._normals(x)[:, :2] == pytest.approx(u[:, :2], abs=1e-3)
     assert INPUTS._step_scores(u)[:, 2] == pytest.approx(INPUTS._normals(x)[:, 2])
+
+
+def test_a_search_that_loses_its_way_leaves_the_last_kernel(monkeypatch):
+    def stuck(evidence, kernel, steps):
+        noisy = Kernel.usual(3, 0)
+        noisy.blocks["shares"][2] = 3
+        return evidence.loss(noisy.flat)[0], noisy
+
+    (x, y), (new, truth) = sample(60, 0), sample(200, 1)
+    last = regression.fit(training(SCALES, x[:50], y[:50]), None, None)
+    monkeypatch.setattr(Evidence, "improve", stuck)
+    process = regression.fit(training(SCALES, x, y), last, None)
+    misses = process.links[0].scores(process.means(new)[:, 0]) - truth
+    assert np.median(abs(misses)) < 0.02 * truth.std()

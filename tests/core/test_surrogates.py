@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import projis
 from projis._estimator.core import rounding
 from projis._estimator.core.exploration import neighbours_batch
-from projis._estimator.core.selection import FAMILIES, Data, Selection
+from projis._estimator.core.selection import FAMILIES, Data, Fit, Selection
 from projis._estimator.core.surrogates import forms
 from projis._estimator.core.surrogates.coordinates import Coordinates
 
@@ -58,6 +58,16 @@ def test_a_plane_is_found_from_far_out_failures_among_points_only_known_to_be_sa
     plane = FAMILIES["planes"].fit(table.training(False)[1], None, rng)
     slope = plane.slopes(4 * TURN[:1], np.zeros(1, int))[0]
     assert slope @ TURN[0] > 0.97 * np.linalg.norm(slope)
+
+
+def test_the_errors_of_a_surrogate_that_knew_far_less_do_not_widen_those_of_the_latest():
+    def inflation(known_then):
+        errors = np.r_[30 * (normals := stats.norm.ppf(np.linspace(0.1, 0.9, 9))), normals]
+        known = np.repeat([known_then, 40], len(normals))
+        return Fit(None, None, 40, np.c_[errors - 1e-3, errors + 1e-3, known], 0.0).inflation
+
+    assert inflation(known_then=20) < 1.5
+    assert inflation(known_then=40) > 5
 
 
 def test_the_choice_falls_on_a_family_that_fits_and_its_errors_are_calibrated():

@@ -72,6 +72,7 @@ def test_the_extreme_of_a_system(n, budget, side):
     assert q.modes == pytest.approx(np.full(n, 1 / n), abs=0.03)
 
 
+@pytest.mark.long
 def test_by_subset_simulation():
     q = projis.quantile(lambda x: x.max(axis=1), 3000, upper=1e-3, budget=4000, rng=0)
     assert q.method == "subset simulation"

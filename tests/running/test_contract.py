@@ -92,7 +92,7 @@ def noisy(seed, size=1.0):
     return lambda x: x.sum(axis=-1) / 2**0.5 + size * rng.standard_normal(x.shape[:-1])
 
 
-@pytest.mark.sweep(7)
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("vectorized", [True, False])
 def test_a_noisy_expectation_works_and_is_remarked_on(seed, vectorized):
@@ -113,6 +113,7 @@ def test_a_noisy_common_event_works(seed):
 
 
 @pytest.mark.filterwarnings("ignore::projis.ReliabilityWarning")
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("seed", range(5))
 def test_an_event_that_noise_causes_is_right_or_blamed_on_the_noise(seed):
     result = run(noisy(seed), 2, above=6, budget=10_000, rng=seed)

@@ -234,6 +234,7 @@ print(r.value)
     assert float(tries[-1].stdout) == run(undefined, on_error="fail", method="auto").value
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("on_error", ["safe", "fail"])
 @pytest.mark.parametrize(("n", "edge"), [(2, 2), (2, 4), (20, 3), (20, -3)])
 def test_the_probability_of_faults_is_right_away_from_the_event(n, edge, on_error):

@@ -32,6 +32,13 @@ def test_a_hundred_calls_suffice(name):
     assert (result.method == "surrogate") == ("rests on a surrogate" in " ".join(result.warnings))
 
 
+@quietly
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["pulse", "borehole", "truss", "crack"])
+def test_fifty_calls_give_a_few_percent(name):
+    assert np.median([abs(field(name, budget=50, rng=seed)[1] - 1) for seed in range(7)]) < 0.06
+
+
 @pytest.mark.parametrize(("name", "budget"), [("bridge", 300), ("secondary", 1000)])
 def test_kinks_and_resonances(name, budget):
     assert field(name, budget=budget)[1] == pytest.approx(1, abs=0.05)

@@ -94,6 +94,7 @@ def test_sizes_fail_on_both_sides():
     check(result, 1 - np.prod(1 - each), 0.01)
 
 
+@pytest.mark.long
 def test_curved_modes():
     def model(x):
         a, b, c, d, e, f = turned(x, 6).T
