@@ -35,6 +35,8 @@ OPTIMISM = 3.0
 PLANE_CALLS = 2
 #: After a last round of so many calls, the last surrogate adds next to nothing to the average.
 MANY_CALLS = 600
+#: A surrogate has settled if a refit changes its log-probability by less than this.
+SETTLED = 0.2
 #: An old surrogate is kept if its points and their outputs are no more numbers than this.
 PAST_NUMBERS = 400_000
 
@@ -48,6 +50,12 @@ class Purpose(IntEnum):
 def _is_whole(table: Table, learned: Learned) -> bool:
     """Whether the run has explored, and found nothing that the model's own surrogate lacks."""
     return table.count(Kind.EXPLORATION) > 0 and not learned.has_found_more
+
+
+def _has_settled(table: Table, aim: Aim) -> bool:
+    """Whether the last importance sample, if any, tested about the event that is now aimed at."""
+    tested = [entry.batch.notes["log_unit"] for entry in table.of_kind(Kind.IMPORTANCE)]
+    return not tested or abs(tested[-1] - aim.log_probability) < SETTLED
 
 
 class Loop:
@@ -193,7 +201,7 @@ class Loop:
         plan, horizon = self.plan, self.plan.horizon(calls)
         is_exact = aim.has_arrived and self._is_negligible(pilot.calls_variance, calls)
         probes = self._probes(table, learned, aim.log_probability, is_exact, calls, rng)
-        is_learned = is_exact and _is_whole(table, learned)
+        is_learned = is_exact and _is_whole(table, learned) and _has_settled(table, aim)
         if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
             return probes
         if len(learned.selections) > 1 and not plan.batch:
