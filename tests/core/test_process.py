@@ -57,8 +57,24 @@ def test_predictions_are_those_of_a_conditioned_gaussian():
     means, sds = process.predict(z[20:])
     assert means[:, 0] == pytest.approx(values.mean() + links @ inverse @ centred, abs=1e-5)
     assert process.means(z[20:]) == pytest.approx(means, abs=1e-5)
+    assert process.tangents(z[20:], np.zeros(5, int))[0] == pytest.approx(means[:, 0], abs=1e-5)
     assert sds[:, 0] == pytest.approx(spreads * np.sqrt(centred @ inverse @ centred / 20), rel=1e-3)
     assert process.correlation(z[20:]) == pytest.approx(left / np.outer(spreads, spreads), abs=1e-3)
+
+
+def test_a_tangent_belongs_to_the_output_that_was_asked_for():
+    rng = np.random.default_rng(0)
+    x, new = rng.normal(size=(40, 3)), rng.normal(size=(14, 3))
+    outputs = np.exp(0.3 * x @ rng.normal(size=(3, 7))) + x[:, :1] * x[:, 1:2]
+    shares = np.array([0, 0, 0.5, 0, 0, 0.5, 0])
+    data = Training(Coordinates(projis.Inputs(3)), x, outputs, np.ones(7), np.ones(40), shares)
+    processes = regression.fit(data, None, None)
+    points, columns = np.arange(14), np.arange(14) % 7
+    means, slopes = processes.tangents(new, columns)
+    assert len(processes.groups) > 1
+    assert means == pytest.approx(processes.means(new)[points, columns], abs=1e-3)
+    ahead, behind = (processes.tangents(new + step, columns)[0] for step in (1e-3, -1e-3))
+    assert slopes.sum(axis=1) == pytest.approx((ahead - behind) / 2e-3, rel=0.05, abs=0.01)
 
 
 def test_an_output_that_spans_decades_is_predicted_in_each():

@@ -167,9 +167,9 @@ class Predictor:
         """At each point, the margin of one output and its gradient."""
         margins, slopes = np.empty(len(x)), np.empty(x.shape)
         for i, rows, own in self._by_fit(columns):
-            surrogate = self.fits[i].surrogate
-            margins[rows] = self._of_latent(surrogate.means(x[rows]), i)[np.arange(len(rows)), own]
-            slopes[rows] = surrogate.slopes(x[rows], own) / self.units[i][own, None]
+            latent, gradients = self.fits[i].surrogate.tangents(x[rows], own)
+            margins[rows] = (latent - self._edges[i][own]) / self.units[i][own] + self.lift
+            slopes[rows] = gradients / self.units[i][own, None]
         return margins, slopes
 
     def gradients(self, x: FloatArray) -> FloatArray:

@@ -93,6 +93,10 @@ class Surrogate(ABC):
     def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
         """For each point, about the gradient of the latent value of the output in ``columns``."""
 
+    def tangents(self, x: FloatArray, columns: Indices) -> tuple[FloatArray, FloatArray]:
+        """For each point, that one output's latent value and its gradient."""
+        return self.means(x)[np.arange(len(x)), columns], self.slopes(x, columns)
+
     def correlation(self, x: FloatArray, columns: Indices) -> FloatArray:
         """That of the errors at these points. Unless a surrogate knows better, assume the worst."""
         return np.ones((len(x), len(x)))

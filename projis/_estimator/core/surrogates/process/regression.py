@@ -161,16 +161,17 @@ class Process:
         pieces = self._pieces(scores, self._precision)
         return priors + np.vstack([self.kernel.times(p, (known_t, known_b), alpha) for p in pieces])
 
-    def slopes(self, scores: FloatArray, columns: Indices) -> FloatArray:
-        """The gradients of the means, along the normal scores."""
-        kernel, (known_t, known_b), t = self.kernel, self._features, self._place(scores)[0]
+    def tangents(self, scores: FloatArray, columns: Indices) -> tuple[FloatArray, FloatArray]:
+        """At each point, the mean of one output and its gradient along the normal scores."""
+        kernel, (known_t, known_b), (t, b) = self.kernel, self._features, self._place(scores)
         (rough, plane, _, rate, _), alpha = kernel.shares, self._solution[2].T[columns]
+        means = self._solution[1][columns] + np.vecdot(kernel((t, b), self._features), alpha)
         _, smooth, _, decay = kernel.parts(t, known_t)
         links = alpha * (smooth + rough * rate**2 * decay)
         by_t = (links + plane * alpha) @ known_t - links.sum(axis=1)[:, None] * t
         by_own, by_bend = kernel.pull_back(by_t, plane * alpha @ known_b)
         rates = self.training.coordinates.derivative(self._table, scores)
-        return by_own * rates + 2 * by_bend * kernel.bends * scores
+        return means, by_own * rates + 2 * by_bend * kernel.bends * scores
 
     def correlation(self, scores: FloatArray) -> FloatArray:
         """That of the errors at these points. The noise is independent from point to point."""
@@ -296,11 +297,16 @@ class Processes(Surrogate):
         return self._joined([process.means(scores) for process in self.processes])
 
     def slopes(self, x: FloatArray, columns: Indices) -> FloatArray:
-        scores, slopes = self._scores(x), np.empty(x.shape)
+        return self.tangents(x, columns)[1]
+
+    def tangents(self, x: FloatArray, columns: Indices) -> tuple[FloatArray, FloatArray]:
+        """Of thousands of outputs, only the one that is asked for is predicted."""
+        scores, means, slopes = self._scores(x), np.empty(len(x)), np.empty(x.shape)
         for group, process in zip(self.groups, self.processes, strict=True):
             if (rows := np.isin(columns, group)).any():
-                slopes[rows] = process.slopes(scores[rows], np.searchsorted(group, columns[rows]))
-        return self.processes[0].training.coordinates.pull_back(slopes)
+                own = np.searchsorted(group, columns[rows])
+                means[rows], slopes[rows] = process.tangents(scores[rows], own)
+        return means, self.processes[0].training.coordinates.pull_back(slopes)
 
     def correlation(self, x: FloatArray, columns: Indices) -> FloatArray:
         scores, matrix = self._scores(x), np.zeros((len(x), len(x)))
