@@ -7,6 +7,7 @@ execute:
   execute_notebooks: cache
   run_in_temp: true
   timeout: 900
+  stderr_output: remove  # a result shows its own warnings, and Python's name a temporary file
 
 # The one place for the repository's address. Setting it adds the source and Binder buttons,
 # and gives the play button a kernel on Binder.
