@@ -77,6 +77,23 @@ def test_a_tangent_belongs_to_the_output_that_was_asked_for():
     assert slopes.sum(axis=1) == pytest.approx((ahead - behind) / 2e-3, rel=0.05, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_output_does_not_impose_its_warp_on_all_the_others(seed):
+    def outputs(x):
+        """The first wants a logarithm. Its pole lies within the range of one plane, the widest."""
+        return np.c_[np.exp(x[:, 0] + x[:, 1]) / 5, x @ slopes]
+
+    rng = np.random.default_rng(seed)
+    (x, new), slopes = rng.normal(size=(2, 60, 3)), rng.normal(size=(3, 60)) / 10
+    slopes[:, 30] = 1
+    levels, shares = np.r_[1, np.full(60, 10)], np.eye(61)[0] / 100
+    data = Training(Coordinates(projis.Inputs(3)), x, outputs(x), levels, np.ones(60), shares)
+    processes = regression.fit(data, None, None)
+    predicted = processes.links[31].scores(processes.means(new)[:, 31])
+    assert len(processes.groups) == 1
+    assert np.median(abs(predicted - outputs(new)[:, 31])) < 0.05
+
+
 def test_an_output_that_spans_decades_is_predicted_in_each():
     x, coordinates = (
         2 * np.random.default_rng(0).normal(size=(40, 2)),

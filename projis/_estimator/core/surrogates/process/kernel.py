@@ -231,12 +231,16 @@ class Evidence:
 
     def best_warp(self, kernel: Kernel) -> Kernel:
         """The kernel with the best of many warps, its own among them."""
-        y, features = self.y[:, 0], self._features(kernel)
-        places, widths = np.vstack([astuple(kernel.warp), candidates(y, self.zero)]).T
-        values = (warps := Warp(places, widths))(y[:, None])
-        white = kernel.whitener(kernel(features, features)) @ (values - values.mean(axis=0))
-        costs = len(y) / 2 * np.log(np.square(white).sum(axis=0) + 1e-300) + warps.cost(y[:, None])
-        return replace(kernel, warp=Warp(places[best := np.argmin(costs)], widths[best]))
+        features = self._features(kernel)
+        places, widths = np.vstack([astuple(kernel.warp), candidates(self.y, self.zero)]).T
+        warps, whitener = Warp(places, widths), kernel.whitener(kernel(features, features))
+
+        def costs(y: FloatArray) -> FloatArray:
+            white = whitener @ ((values := warps(y)) - values.mean(axis=0))
+            return len(y) / 2 * np.log(np.square(white).sum(axis=0) + 1e-300) + warps.cost(y)
+
+        best = np.argmin(sum(costs(y[:, None]) for y in self.y.T))
+        return replace(kernel, warp=Warp(places[best], widths[best]))
 
     def loss(self, flat: FloatArray) -> tuple[float, FloatArray]:
         """Minus the log of evidence times prior, at the best amplitudes; and its gradient."""

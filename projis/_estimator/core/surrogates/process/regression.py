@@ -201,7 +201,9 @@ def _fit_group(training: Training, last: Process | None, effort: float) -> Proce
         origins, units = last.origins, last.units
     n, coordinates = training.x.shape[1], training.coordinates
     process = Process(training, last.kernel if last else Kernel.usual(n, 0), origins, units, 0)
-    scores, judged = coordinates.scores(training.x), np.argsort(-training.shares)[:MOST_JUDGED]
+    # After the outputs that decide come those of the widest range, which a poor warp harms most.
+    judged = np.lexsort((-np.ptp(process.y, axis=0), -training.shares))[:MOST_JUDGED]
+    scores = coordinates.scores(training.x)
     zero = float(_standardised(np.zeros(1), origins, units)[judged[0]])
     scaled = coordinates.read(coordinates.tables, scores)
 
