@@ -218,7 +218,8 @@ def beside_baseline(results):
             "seeds": rows[0]["runs"],
             "median error %": median_error(rows),
             "that of 1.1.0": median_error(old),
-            "ratio of the errors": f"{middle} ({low} to {high})",
+            "ratio of the errors": middle,
+            "its interval": f"{low} to {high}",
             "over twice as bad": ", ".join(worse) or "none",
         }
 

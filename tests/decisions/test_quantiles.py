@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import projis
 from projis._estimator.decisions.curve import of as curve_of
-from projis._estimator.decisions.tail import Tail
+from projis._estimator.decisions.tail import Outcomes, Tail
 
 normal = stats.norm
 
@@ -201,6 +201,19 @@ def test_the_default_thresholds_of_a_curve_leave_out_a_gap():
     assert found.supported.all()
     assert not found.warnings
     assert np.ptp(found.thresholds) > 3.5
+
+
+def test_a_curve_has_no_gap_where_monte_carlo_points_meet_those_of_the_rounds():
+    # Both are regular grids: a thousand plain points, and lighter ones beyond their tenth highest.
+    tails = np.r_[np.linspace(1, 0.011, 990), np.geomspace(0.01, 1e-6, 3000)]
+    log_weights = np.log(np.r_[np.full(990, 1e-3), -np.diff(tails[990:], append=0)])
+    scores, is_hit = stats.norm.isf(tails - 1e-9), tails < 1e-4
+    hits, others = (Outcomes(scores[rows], log_weights[rows]) for rows in (is_hit, ~is_hit))
+    tail = Tail.of(hits, others, np.log(1e-4), 0.01, 1.0, is_chained=False)
+    levels = np.array([0.1, 0.05, 0.03, 0.02, 0.015, 0.003])
+    values, errors = tail.at(stats.norm.isf(levels), is_strict=True)
+    assert values == pytest.approx(levels, rel=0.1)
+    assert errors[:3] == pytest.approx(np.sqrt((levels[:3] - 0.01) / 1000) / levels[:3], rel=0.1)
 
 
 def test_the_curve_does_not_extrapolate():

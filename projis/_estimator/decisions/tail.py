@@ -47,8 +47,7 @@ class Outcomes:
             return score
         rows = np.unique(np.linspace(0, len(score) - 1, SHAPE_SCORES).astype(np.intp))
         logs = (self.log_weights[self.scores >= score[row]] for row in rows)
-        shapes = [pareto_shape(np.exp(np.maximum(part - part.max(), -300))) for part in logs]
-        return np.interp(np.arange(len(score)), rows, shapes)
+        return np.interp(np.arange(len(score)), rows, list(map(_shape, logs)))
 
     def variances(self, unit: float, score: FloatArray) -> FloatArray:
         """That of the weight at or above each falling ``score``, in units of exp(``unit``)."""
@@ -168,6 +167,12 @@ class Tail:
         """That of the single value which is the quantile."""
         place = self._place(np.log(probability))
         return float(np.diff(np.exp(np.r_[-np.inf, self.log_probabilities]))[place])
+
+
+def _shape(log_weights: FloatArray) -> float:
+    """If the largest weights are equal, as those of Monte Carlo points are, there is no tail."""
+    weights = np.exp(np.maximum(log_weights - log_weights.max(), -300))
+    return 0.0 if np.count_nonzero(weights == 1) > 1 else pareto_shape(weights)
 
 
 def _summed(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
