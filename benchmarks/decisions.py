@@ -53,6 +53,10 @@ def tails(name, thresholds, seed):
     return r.value / field.value, beyond, covered, inside.mean(), *curve.value / LEVELS
 
 
+def curve_error(ratios):
+    return "has a gap" if np.isnan(ratios).any() else rmse(ratios, 1)
+
+
 def tail_rows(runs):
     thresholds = dict(
         zip(STANDARD, in_parallel(plain_quantiles, [(n,) for n in STANDARD]), strict=True)
@@ -64,7 +68,7 @@ def tail_rows(runs):
         yield (
             {"model": name, "probability": rmse(run, 1), "beyond the quantile": rmse(beyond, 1)}
             | {f"covered, of {runs}": f"{covered.sum():.0f}"}
-            | {f"curve at {p:g}": rmse(ratios, 1) for p, ratios in zip(LEVELS, curve, strict=True)}
+            | {f"curve at {p:g}": curve_error(r) for p, r in zip(LEVELS, curve, strict=True)}
             | {"in its band %": f"{100 * inside.mean():.0f}"}
         )
 
