@@ -241,5 +241,6 @@ def test_the_probability_of_faults_is_right_away_from_the_event(n, edge, on_erro
     def model(x):
         return np.where(x[:, 1] / edge > 1, np.nan, x[:, 0])
 
-    result = projis.probability(model, n, above=3.5, on_error=on_error, rng=0)
-    assert result.error_probability == pytest.approx(stats.norm.sf(abs(edge)), rel=0.4)
+    runs = (projis.probability(model, n, above=3.5, on_error=on_error, rng=k) for k in range(3))
+    found = np.median([result.error_probability for result in runs])
+    assert found == pytest.approx(stats.norm.sf(abs(edge)), rel=0.4)

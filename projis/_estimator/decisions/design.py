@@ -143,7 +143,14 @@ def _on_surrogate(
         _search(function, start, inputs)
         for start in _in_likeliest_state(np.array(starts), sample, inputs)
     ]
-    u, normal = min(found, key=lambda pair: np.round(np.linalg.norm(pair[0]), 2))
+
+    def demerit(u: FloatArray) -> tuple[float, float]:
+        """At a corner a search may end short of the boundary, and so seem the nearest."""
+        height, slope = _gradient(function, u)
+        miss = abs(height) / (np.linalg.norm(slope) + 1e-12)
+        return float(np.round(miss, 2)), float(np.round(np.linalg.norm(u), 2))
+
+    u, normal = min(found, key=lambda pair: demerit(pair[0]))
     covariance = surface.local_covariance(np.vstack([u, u + BASELINE * np.eye(len(u))]))
     changes = covariance.diagonal()[1:] - 2 * covariance[0, 1:] + covariance[0, 0]
     variance = covariance[0, 0] + (u @ u) * changes.mean() / BASELINE**2
