@@ -79,6 +79,25 @@ def test_a_crash_in_the_users_pool_obeys_on_error():
     assert result.value == run(undefined, on_error="safe").value
 
 
+class ForgetfulPool(ProcessPoolExecutor):
+    """Python 3.11 now and then does this to a task that is submitted just as the pool breaks."""
+
+    def submit(self, *task):
+        def hand_on(theirs):
+            if not theirs.exception():
+                ours.set_result(theirs.result())
+
+        ours = Future()
+        super().submit(*task).add_done_callback(hand_on)
+        return ours
+
+
+def test_a_task_that_a_broken_pool_forgets_is_run_again():
+    with ForgetfulPool(2) as pool:
+        result = run(at_large_b("kill"), workers=pool, vectorized=False, on_error="safe")
+    assert result.value == run(undefined, on_error="safe").value
+
+
 def test_trouble_with_the_workers_is_not_blamed_on_a_point():
     with ProcessPoolExecutor(1) as pool, pytest.raises(RuntimeError, match="cannot send"):
         run(workers=pool, on_error="safe")

@@ -121,6 +121,7 @@ class Borrowed:
                 try:
                     future = finished.get(timeout=min(left, 1))
                 except queue.Empty:
+                    lost += map(waiting.pop, self._forgotten(waiting))
                     continue
                 if future not in waiting:
                     continue
@@ -142,6 +143,13 @@ class Borrowed:
         if lost and self._client is None and self._end == math.inf:
             self._replace_pool(task, x)
         return sorted(lost, key=lambda rows: rows[0])
+
+    def _forgotten(self, futures: Iterable[Future[Outcome]]) -> list[Future[Outcome]]:
+        """Those that will never end, because the pool is broken.
+
+        A process pool of Python 3.11 overlooks a task that is submitted just as a worker dies.
+        """
+        return [future for future in futures if _is_broken(self._pool) and not future.done()]
 
     def _submit(self, task: Task, x: FloatArray) -> Future[Outcome]:
         token = uuid.uuid4().hex
@@ -211,12 +219,21 @@ class Borrowed:
             )
 
     def close(self) -> None:
-        """Shut down a replacement, if there is one."""
-        if self._pool is not self._given:
-            for process in list((self._pool._processes or {}).values()):
-                if self._pool._pending_work_items:  # it would wait for them, and they may hang
-                    process.kill()
-            self._pool.shutdown(cancel_futures=True)
+        """Shut down a replacement, if there is one, and end what a broken pool has left running."""
+        pool: Any = self._pool
+        if not isinstance(self._pool, ProcessPoolExecutor):
+            return
+        is_ours = pool is not self._given
+        # Shutting down would wait for unfinished tasks, and they may hang.
+        if _is_broken(pool) or (is_ours and pool._pending_work_items):
+            for process in list((pool._processes or {}).values()):
+                process.kill()
+        if is_ours:
+            pool.shutdown(cancel_futures=True)
+
+
+def _is_broken(pool: Any) -> bool:
+    return bool(getattr(pool, "_broken", False))
 
 
 def _bridged(theirs: Any) -> Future[Outcome]:
