@@ -90,6 +90,13 @@ TUNING = {
     "clipped": hidden(lambda a, b: np.maximum(a - 0.1 * b**2 - 2, 0), 2, 100, 2, bent(0.1, 4, 1)),
     "ratio": hidden(lambda a, *z: a / np.sqrt(squares(*z) / 5), 6, 25, 15, stats.t.sf(15, 5)),
     "weakest of five": hidden(lambda *z: np.min(z, axis=0), 5, 20, 1.2, tail(1.2) ** 5),
+    "outside a box": hidden(
+        lambda a, b, c: np.maximum(abs(a) / 3.8, np.maximum(abs(b) / 4, abs(c) / 4.3)),
+        3,
+        40,
+        1,
+        1 - np.prod(1 - 2 * tail(np.array([3.8, 4, 4.3]))),
+    ),
 }
 #: Never used to tune the method. One that is must move to TUNING.
 HELD_OUT = {
@@ -100,12 +107,12 @@ HELD_OUT = {
         4.5,
         mean_over(normal, lambda t: tail(4.5 / np.hypot(1, 0.3 * t)), -12, 12),
     ),
-    "outside a box": hidden(
-        lambda a, b, c: np.maximum(abs(a) / 3.8, np.maximum(abs(b) / 4, abs(c) / 4.3)),
-        3,
-        40,
-        1,
-        1 - np.prod(1 - 2 * tail(np.array([3.8, 4, 4.3]))),
+    "three sides": hidden(
+        lambda a, b: np.maximum(abs(a - 0.1) - 4.1, 0.7 * (b - 3.9)),
+        2,
+        45,
+        0,
+        1 - (1 - tail(4.2) - tail(4)) * (1 - tail(3.9)),
     ),
     "two bands": hidden(
         lambda a: -np.minimum(abs(a - 3.5), abs(a + 4)),

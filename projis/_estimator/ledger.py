@@ -61,9 +61,8 @@ class Round:
     @property
     def is_far(self) -> Mask:
         """Which points only explore. They carry no weight, so their faults stop no run."""
-        marks = [
-            batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS, Kind.CHECK) for batch in self.batches
-        ]
+        kinds = Kind.EXPLORATION, Kind.NEIGHBOURS, Kind.CHECK, Kind.SLOPE
+        marks = [batch.kind in kinds for batch in self.batches]
         return np.repeat(marks, list(map(len, self.batches)))
 
     def put(self, rows: Indices, outputs: FloatArray, faults: list[str | None]) -> None:

@@ -81,10 +81,10 @@ def _counted(table: Table, limit_state: LimitState, modes: int) -> list[Entry]:
         if entries and isinstance(target, Event):
             own, later = (estimate.by_importance(part, limit_state) for part in ([entry], entries))
             # What its surrogate promised sets its weight, so that must not be far too low either.
-            stderr = np.sqrt(notes["expected_variance"] + notes["integral_variance"])
-            promised = replace(own, mean=FAR_TOO_LOW * notes["integral"], stderr=stderr)
-            values = (own, promised) if notes["integral"] else (own,)
-            if max(estimate.excess(later, value) for value in values) > estimate.CLEARLY:
+            # The bound is on the log scale, since one large term raises an error with its mean.
+            least = later.mean * np.exp(-estimate.CLEARLY * later.relative_error)
+            promised = notes["integral"] * np.exp(min(notes["log_unit"] - later.log_unit, 300))
+            if estimate.excess(later, own) > estimate.CLEARLY or 0 < FAR_TOO_LOW * promised < least:
                 break
         entries.insert(0, entry)
     return entries
@@ -135,7 +135,7 @@ class Answer:
         if aim and not aim.has_arrived:
             aim = None
         if answer := cls._of_rounds(table, limit_state, aim, plan, rng):
-            if learned and learned.surprises:
+            if learned and (learned.surprises or (learned.suspect and learned.suspect.casts_doubt)):
                 answer = replace(answer, doubts=(UNEXPLAINED, *answer.doubts))
             # A small plain sample misses a heavy tail, so it cannot clear a mean of that doubt.
             if isinstance(limit_state.target, Mean) or not (plan.method == "auto" or answer.doubts):

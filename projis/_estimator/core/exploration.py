@@ -14,6 +14,7 @@ from scipy import special, stats
 from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.blocks import sobol
 from projis._estimator.core.predictor import Predictor
+from projis._estimator.core.surrogates.tangent import Tangent
 from projis._estimator.core.table import Batch, Kind
 
 #: The exploration sample has this many times the root of the budget as its size.
@@ -60,13 +61,17 @@ def far_out(normals: FloatArray, reach: float) -> FloatArray:
     return reach * np.tanh(WIDTH * normals)
 
 
+def rough_index(log_probability: float) -> float:
+    """The reliability index, within limits, since an early surrogate may be far off."""
+    return float(np.clip(-special.ndtri_exp(min(log_probability, -1)), *INDICES))
+
+
 def exploration_batch(size: int, n: int, log_probability: float, rng: np.random.Generator) -> Batch:
     """Opposite pairs, which lie wide enough to hit any half-space that matters."""
-    index = np.clip(-special.ndtri_exp(min(log_probability, -1)), *INDICES)
     even = special.ndtri(sobol(1 << max(size // 2, 1).bit_length(), min(n, EVEN_INPUTS), rng))
     x = np.hstack([even, rng.standard_normal((len(even), n - even.shape[1]))])
     x = np.stack([x, -x], axis=1).reshape(-1, n)[:size]
-    return Batch(Kind.EXPLORATION, far_out(x, index + BEYOND))
+    return Batch(Kind.EXPLORATION, far_out(x, rough_index(log_probability) + BEYOND))
 
 
 def may_follow(n: int, room: int, calls_left: int) -> bool:
@@ -97,6 +102,11 @@ def neighbours_batch(point: FloatArray, discrete: list[int], rng: np.random.Gene
     return Batch(Kind.NEIGHBOURS, np.vstack([near, np.outer(WAYS, point)]))
 
 
+def centre_of(neighbours: Batch, x: FloatArray) -> int:
+    """The row of ``x`` that holds the point whose ``neighbours`` these are."""
+    return int(np.argmin(np.square(x - neighbours.x[-1] / WAYS[-1]).sum(axis=1)))
+
+
 def surprises(
     predictor: Predictor,
     x: FloatArray,
@@ -114,8 +124,9 @@ def surprises(
         return np.flatnonzero(failed)
     level, safe = predictor.level, is_far & (scores < predictor.level) & np.isfinite(scores)
     with np.errstate(invalid="ignore"):
-        # A wild prediction beyond the level must not excuse every failure.
-        errors = abs(scores[safe] - np.minimum(predictor.scores(x[safe], np.zeros(1))[0], level))
+        # A wild prediction, beyond the level or below all outputs, must not excuse every failure.
+        lowest = scores[safe].min(initial=level)
+        errors = abs(scores[safe] - predictor.scores(x[safe], np.zeros(1))[0].clip(lowest, level))
         errors = np.nan_to_num(errors, posinf=0)
     slack = SLACK * errors.max() * is_far[failed] if len(errors) else 0
     x, scores = x[rows := np.flatnonzero(failed)], scores[failed]
@@ -137,6 +148,9 @@ def owners(predictor: Predictor, x: FloatArray, scores: FloatArray) -> Indices:
     """
     misses = []
     for i, fit in enumerate(predictor.fits):
+        if isinstance(fit.surrogate, Tangent):  # it learns nothing more
+            misses.append(np.full(len(x), np.inf))
+            continue
         means, sds = fit.surrogate.predict(x)
         reach = SURPRISING * fit.inflation * sds
         if not i:  # a safe point is left to the model's own surrogate unless that errs grossly

@@ -43,7 +43,7 @@ def fault_batches(
     _, training = data.training(each_output=False)
     if not (plane := FAMILIES["planes"].fit(training, None, rng)):
         return []
-    fits = (Fit(plane, SCORE, len(table), np.empty((0, 3)), 0.0),)
+    fits = (Fit(plane, SCORE, len(table)),)
     predictor = Predictor(fits, 0.5, units_of(fits, coordinates.dimension, rng))
     found = aim(reach(predictor, table.x[is_fault], DEEPEST, rng), rng)
     size = min(budget // PARTS, MOST)

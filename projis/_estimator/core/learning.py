@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from projis._checks import FloatArray, Indices, Mask
-from projis._estimator.core import exploration
+from projis._estimator.core import exploration, suspects
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.means import MeanPredictor
 from projis._estimator.core.plan import Plan
@@ -56,6 +56,8 @@ class Learned:
     predictor: Predictor | None = None
     #: The rows of the failures that no surrogate explains.
     surprises: tuple[int, ...] = ()
+    #: A far failure that lies in none of the known regions.
+    suspect: suspects.Suspect | None = None
     #: Whether nearly all the outputs are alike, so that there is little to learn.
     is_flat: bool = False
     #: The number of rounds taken in. If the last of them changed no surrogate, what was known
@@ -72,14 +74,14 @@ class Learned:
         return cls(coordinates, (Selection({name: FAMILIES[name] for name in names}),))
 
     @property
-    def has_room_for_a_mode(self) -> bool:
-        """Whether another hidden mode could get a surrogate."""
-        return len(self.selections) <= exploration.MOST_MODES
+    def fitted_modes(self) -> int:
+        """The number of hidden modes that learn from their points, as a tangent plane does not."""
+        return sum(bool(selection.families) for selection in self.selections[1:])
 
     @property
     def has_found_more(self) -> bool:
         """Whether there are failures that the model's own surrogate does not explain."""
-        return len(self.selections) > 1 or bool(self.surprises)
+        return len(self.selections) > 1 or bool(self.surprises or self.suspect)
 
     def _owners(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
         """Far-out points and scores in other units would spoil a fit, so they teach none."""
@@ -95,11 +97,11 @@ class Learned:
             is_odd |= self._too_deep(table, scores, depths > usual)
             is_far = np.vecdot(table.x, table.x) > TEACHING_RADIUS**2
             owners[table.rows(Kind.EXPLORATION) & is_far | is_odd] = NOBODY
-        owners[table.rows(Kind.NEIGHBOURS)] = NOBODY
+        owners[table.rows(Kind.NEIGHBOURS, Kind.SLOPE)] = NOBODY
         owners[~is_new] = np.where(self.owners >= 0, self.owners, owners[~is_new])
         if self.predictor and len(self.predictor.fits) > 1:
             rows = np.flatnonzero(np.isfinite(scores) | failed)
-            rows = rows[(is_new & ~table.rows(Kind.EXPLORATION))[rows]]
+            rows = rows[(is_new & ~table.rows(Kind.EXPLORATION, Kind.SLOPE))[rows]]
             found = exploration.owners(self.predictor, table.x[rows], scores[rows])
             owners[rows[found > 0]] = found[found > 0]
         owners[self._founding(table, limit_state, scores)] = len(self.selections)
@@ -161,6 +163,8 @@ class Learned:
         owners, boundary = self._owners(table, limit_state, scores), limit_state.boundary(scores)
         if owners.max() == len(selections):
             selections.append(Selection({name: FAMILIES[name] for name in FOR_MODES}))
+        if self.predictor and (region := suspects.new_region(table, limit_state, self.predictor)):
+            selections.append(region)
         # A fault that counts as safe says nothing about the shape of the model.
         is_telling = (scores > -np.inf) | ~np.isnan(outputs[:, 0])
         repeats = np.unique(scores[is_telling], return_counts=True)[1]
@@ -194,15 +198,24 @@ class Learned:
         level = level if np.isfinite(level) else boundary
         predictor = Predictor(fits, level, units, rounding=boundary - level)
         surprises = learned._surprises(table, predictor, self)
+        suspect = learned._suspect(table, predictor)
         predictor = replace(predictor, is_young=len(table) <= YOUNG)
-        return replace(learned, predictor=predictor, surprises=surprises)
+        return replace(learned, predictor=predictor, surprises=surprises, suspect=suspect)
+
+    def _suspect(self, table: Table, predictor: Predictor) -> suspects.Suspect | None:
+        """A system shows its modes apart. After a false alarm, the output simply bends far out."""
+        is_pending = table.rounds[-1][-1].batch.kind == Kind.NEIGHBOURS
+        had_false_alarm = len(table.of_kind(Kind.NEIGHBOURS)) - is_pending >= len(self.selections)
+        if self.limit_state.system or had_false_alarm:
+            return None
+        return suspects.worst(predictor, table, self.limit_state.inside(table.outputs))
 
     def _surprises(self, table: Table, predictor: Predictor, before: "Learned") -> tuple[int, ...]:
         """The failures that teach no surrogate, or have no output, and that none explains."""
         scores = self.limit_state.scores(table.outputs)
         failed = self.limit_state.inside(table.outputs)
         is_untaught = (self.owners == NOBODY) | np.isinf(scores) | table.rows(Kind.CHECK)
-        rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS)
+        rows = failed & is_untaught & ~table.rows(Kind.NEIGHBOURS, Kind.SLOPE)
         # Far out, every refit is wrong somewhere new. So a point that was once explained stays so,
         # unless the output is known to hide modes, whose first rough fits explain too much.
         is_far = table.rows(Kind.EXPLORATION)

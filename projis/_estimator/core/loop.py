@@ -7,12 +7,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from projis._estimator.core import checks, designs, estimate, exploration, faults, subsets
+from projis._estimator.core import checks, designs, estimate, exploration, faults, subsets, suspects
 from projis._estimator.core.aiming import Aim
 from projis._estimator.core.answer import Answer
 from projis._estimator.core.boundary import Boundary
 from projis._estimator.core.goal import aim_of, reached_by
-from projis._estimator.core.learning import Learned, Refit
+from projis._estimator.core.learning import NOBODY, Learned, Refit
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.plan import Plan
 from projis._estimator.core.predictor import Predictor
@@ -163,9 +163,17 @@ class Loop:
         has_explored = table.count(Kind.EXPLORATION) or table.rounds[-1][0].batch.kind == Kind.CHAIN
         return bool(has_explored or not is_aimed) and self.answer(table, question).is_within(rtol)
 
-    def _beside(self, probes: list[Batch], calls: int, is_last: bool = False) -> int:
-        """The size of a round's main batch. With ``batch``, the ``probes`` are part of it."""
+    def _beside(
+        self, probes: list[Batch], learned: Learned, calls: int, is_last: bool = False
+    ) -> int:
+        """The size of a round's main batch. With ``batch``, the ``probes`` are part of it.
+
+        Otherwise there is none while a suspect is followed, since it might miss a whole region.
+        """
         plan, taken = self.plan, sum(map(len, probes))
+        is_following = any(probe.kind in (Kind.NEIGHBOURS, Kind.SLOPE) for probe in probes)
+        if is_following and not (learned.surprises or plan.batch):
+            return 0
         size = plan.round_size(calls, is_last)
         return min(size - taken * bool(plan.batch), plan.most_calls - calls - taken)
 
@@ -182,7 +190,7 @@ class Loop:
         probes = self._probes(table, learned, reached.log_probability, is_exact, calls, rng)
         if is_exact and _is_whole(table, learned) and not (len(feared) or probes):
             return []
-        if (size := self._beside(probes, calls)) <= 0:
+        if (size := self._beside(probes, learned, calls)) <= 0:
             return probes
         batch = boundary.learning_batch(size, feared, table.x, rng)
         batch.notes.update(level=predictor.level, log_unit=reached.log_probability)
@@ -202,7 +210,8 @@ class Loop:
         is_exact = aim.has_arrived and self._is_negligible(pilot.calls_variance, calls)
         probes = self._probes(table, learned, aim.log_probability, is_exact, calls, rng)
         is_learned = is_exact and _is_whole(table, learned) and _has_settled(table, aim)
-        if (size := self._beside(probes, calls, is_learned and not (probes or plan.rtol))) <= 0:
+        is_last = is_learned and not (probes or plan.rtol)
+        if (size := self._beside(probes, learned, calls, is_last)) <= 0:
             return probes
         if len(learned.selections) > 1 and not plan.batch:
             size = min(size, exploration.trial_size(table.rounds[-1][-1].batch))
@@ -237,7 +246,7 @@ class Loop:
         calls: int,
         rng: np.random.Generator,
     ) -> list[Batch]:
-        """If one is due: the exploration sample, a surprise's neighbours, checks, or faults.
+        """If one is due: the exploration sample, what follows from it, checks, or faults.
 
         Exploring comes first, because it often shows a hidden mode where no other mode masks it.
         It need not wait if the surrogate ``is_exact``.
@@ -251,11 +260,13 @@ class Loop:
         size = min(exploration.size_for(horizon) - table.count(Kind.EXPLORATION), room)
         if size > max(table.count(Kind.EXPLORATION) // 2, 1):
             return [exploration.exploration_batch(size, n, log_probability, rng)]
-        is_affordable = exploration.may_follow(n, room, plan.most_calls - calls)
-        if learned.surprises and learned.has_room_for_a_mode and is_affordable:
-            point = table.x[learned.surprises[0]]
-            return [exploration.neighbours_batch(point, self.inputs._discrete, rng)]
-        is_fresh = table.rounds[-1][-1].batch.kind in (Kind.EXPLORATION, Kind.NEIGHBOURS)
+        if batches := self._follow_up(table, learned, log_probability, room, calls, rng):
+            return batches
+        is_fresh = table.rounds[-1][-1].batch.kind in (
+            Kind.EXPLORATION,
+            Kind.NEIGHBOURS,
+            Kind.SLOPE,
+        )
         if is_fresh and learned.predictor and room >= checks.MOST_CHECKS:
             is_inside = learned.limit_state.inside(table.outputs)
             failed = table.x[table.rows(Kind.EXPLORATION) & is_inside]
@@ -265,6 +276,32 @@ class Loop:
         are_safe = plan.tolerates_faults and not target.errors_inside
         if are_safe and horizon // faults.PARTS <= room and faults.are_unmeasured(table, horizon):
             return faults.fault_batches(table, self._coordinates, horizon, rng)
+        return []
+
+    def _follow_up(
+        self,
+        table: Table,
+        learned: Learned,
+        log_probability: float,
+        room: int,
+        calls: int,
+        rng: np.random.Generator,
+    ) -> list[Batch]:
+        """The neighbours of a surprise or a suspect; and if they found no mode, their slope."""
+        plan, last, limit_state = self.plan, table.rounds[-1][-1].batch, learned.limit_state
+        rows = learned.surprises * (learned.fitted_modes < exploration.MOST_MODES)
+        suspect = None if learned.surprises else learned.suspect
+        if suspect and last.kind == Kind.NEIGHBOURS:
+            batch = suspects.slope_batch(table, limit_state, log_probability)
+            if batch and len(batch) <= room and learned.owners[-len(last) :].max() == NOBODY:
+                return [batch]
+        elif suspect and len(learned.selections) <= suspects.MOST_REGIONS:
+            # The first rough fit of a hidden mode makes suspects of that mode's own failures.
+            is_cheap = plan.n <= suspects.CHEAP * plan.horizon(calls) and not learned.fitted_modes
+            if is_cheap or suspects.has_learned_enough(table, limit_state):
+                rows = (suspect.row,)
+        if rows and exploration.may_follow(plan.n, room, plan.most_calls - calls):
+            return [exploration.neighbours_batch(table.x[rows[0]], self.inputs._discrete, rng)]
         return []
 
     def answer(self, table: Table, question: LimitState) -> Answer:

@@ -4,7 +4,7 @@ A round's calls lie mostly on the boundary, so few of them show the event as a w
 surrogate is precise, its own points show that better, and they are used instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from projis._checks import FloatArray, Indices, Mask
 from projis._estimator.core import rounding
 from projis._estimator.core.answer import Answer
 from projis._estimator.core.estimate import is_contradicted
+from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.predictor import Predictor
 from projis._estimator.core.proposals.base import Proposal
 from projis._estimator.core.sampling import BLOCK
@@ -21,8 +22,10 @@ from projis.weights import Weights
 
 #: The most points, and the most numbers, that a result holds on to.
 MOST_POINTS, MOST_NUMBERS = 16_384, 1_500_000
-#: Monte Carlo points stand for the scores that at least so many of them exceed.
-LEAST_BEYOND = 10
+#: The scores short of the event fall into bands, above whose edges lie so many Monte Carlo points.
+EDGES = np.array([300, 100, 30, 10])
+#: A stratum has at least so many effective points, and adds this share to the mass before it.
+STRATUM_POINTS, STRATUM_GROWTH = 8, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +43,47 @@ class Points:
         return Points(self.x[rows], self.outputs[rows], self.log_weights[rows], bounds)
 
 
-def _of_rounds(answer: Answer) -> Points:
-    """Ordinary scores are taken from the Monte Carlo points, which the rounds seldom come near."""
-    table, limit_state = answer.table, answer.limit_state
-    calls = sum(len(e.batch) for e in answer.counted)
-    parts = [
-        Points(e.batch.x, e.outputs, e.batch.log_weights + np.log(len(e.batch) / calls))
-        for e in answer.counted
-    ]
-    rows = table.rows(Kind.MONTE_CARLO)
-    if (size := rows.sum()) > LEAST_BEYOND and isinstance(limit_state.target, Event):
-        plain = Points(table.x[rows], table.outputs[rows], np.full(size, -np.log(size)))
-        scores = limit_state.scores(plain.outputs)
-        cut = min(np.sort(scores)[-LEAST_BEYOND], limit_state.level)
-        parts = [part[limit_state.scores(part.outputs) >= cut] for part in parts]
-        parts.append(plain[scores < cut])
+def _joined(parts: list[Points]) -> Points:
     x, outputs, log_weights = zip(*((p.x, p.outputs, p.log_weights) for p in parts), strict=True)
     return Points(np.concatenate(x), np.concatenate(outputs), np.concatenate(log_weights))
+
+
+def _blended(aimed: Points, plain: Points, limit_state: LimitState) -> Points:
+    """In each band of scores, the two samples count by their precision. Above, the first alone."""
+    ordinary = np.sort(limit_state.scores(plain.outputs))
+    edges = np.minimum(ordinary[-EDGES[len(ordinary) > EDGES]], limit_state.level)
+    bands, masses, variances = [], [], []
+    for part in aimed, plain:
+        bands.append(np.searchsorted(edges, limit_state.scores(part.outputs), side="right"))
+        weights = np.exp(np.minimum(part.log_weights, 0))
+        masses.append(np.bincount(bands[-1], weights, len(edges) + 1))
+        variances.append(np.bincount(bands[-1], weights**2, len(edges) + 1))
+    # The aimed points may miss a part of a band, which their own scatter does not show.
+    variances[0] += np.maximum((masses[0] - masses[1]) ** 2 - variances[1], 0)
+    shares = variances[0] / (variances[0] + variances[1] + 1e-300)
+    shares[-1] = 0
+    parts = []
+    for part, share in (aimed, (1 - shares)[bands[0]]), (plain, shares[bands[1]]):
+        part = part[share > 0]
+        parts.append(replace(part, log_weights=part.log_weights + np.log(share[share > 0])))
+    return _joined(parts)
+
+
+def _of_rounds(answer: Answer) -> Points:
+    """The rounds seldom come near ordinary scores, so for those the Monte Carlo points help."""
+    table, limit_state = answer.table, answer.limit_state
+    calls = sum(len(e.batch) for e in answer.counted)
+    aimed = _joined(
+        [
+            Points(e.batch.x, e.outputs, e.batch.log_weights + np.log(len(e.batch) / calls))
+            for e in answer.counted
+        ]
+    )
+    rows = table.rows(Kind.MONTE_CARLO)
+    if (size := rows.sum()) <= EDGES[-1] or not isinstance(limit_state.target, Event):
+        return aimed
+    plain = Points(table.x[rows], table.outputs[rows], np.full(size, -np.log(size)))
+    return _blended(aimed, plain, limit_state)
 
 
 def _of_chains(answer: Answer) -> Points:
@@ -90,12 +117,52 @@ def _outputs(answer: Answer, predictor: Predictor, x: FloatArray) -> list[FloatA
     return found
 
 
+def _free_blocks(answer: Answer, proposal: Proposal, rng: np.random.Generator) -> list[FloatArray]:
+    width = answer.table.x.shape[1] + answer.table.outputs.shape[1]
+    count = max(min(MOST_POINTS, 2 * MOST_NUMBERS // width) // BLOCK, 1)
+    return [proposal.block(BLOCK, rng) for _ in range(count)]
+
+
+def _edges(margins: FloatArray, weights: FloatArray) -> FloatArray:
+    """Those of the strata, among these falling ``margins``. The last takes all that is left."""
+    edges, before, mass, squares = [], 0.0, 0.0, 0.0
+    for margin, weight in zip(margins.tolist(), weights.tolist(), strict=True):
+        mass, squares = mass + weight, squares + weight**2
+        is_full = mass**2 > STRATUM_POINTS * squares and mass > STRATUM_GROWTH * before
+        if is_full and (before + mass) * (1 + STRATUM_GROWTH) < 1:
+            edges.append(margin)
+            before, mass, squares = before + mass, 0.0, 0.0
+    return np.array(edges)
+
+
+def stratified(
+    answer: Answer, points: Points, proposal: Proposal, rng: np.random.Generator
+) -> Points:
+    """Real ``points``, reweighted so that each stratum of the predicted margin has its true share.
+
+    Free points of the ``proposal`` give those shares. A poor surrogate gains nothing by this, and
+    does no harm, since only real outputs are counted.
+    """
+    assert answer.aim is not None
+    x = np.concatenate(_free_blocks(answer, proposal, rng))
+    free, own = answer.aim.predictor.margin(x), answer.aim.predictor.margin(points.x)
+    order, weights = np.argsort(-own), np.exp(np.minimum(points.log_weights, 0))
+    edges = _edges(own[order], weights[order])
+    strata, theirs = (np.searchsorted(-edges, -margins) for margins in (own, free))
+    free_weights = np.exp(proposal.log_ratio(x)) / len(x)
+    count = len(edges) + 1
+    masses, errors = (np.bincount(theirs, w, count) for w in (free_weights, free_weights**2))
+    own_masses, own_errors = (np.bincount(strata, w, count) for w in (weights, weights**2))
+    # The free points have an error too, so each share moves only as far as theirs is the better.
+    share = own_errors / (own_errors + errors + 1e-300) * (masses > 0)
+    factors = 1 + share * (masses / (own_masses + 1e-300) - 1)
+    return replace(points, log_weights=points.log_weights + np.log(factors[strata]))
+
+
 def predicted(answer: Answer, proposal: Proposal, rng: np.random.Generator) -> Points:
     """Free points of the ``proposal``, with the outputs that the answer's surrogate gives them."""
     assert answer.aim is not None
-    width = answer.table.x.shape[1] + answer.table.outputs.shape[1]
-    count = max(min(MOST_POINTS, 2 * MOST_NUMBERS // width) // BLOCK, 1)
-    blocks = [proposal.block(BLOCK, rng) for _ in range(count)]
+    blocks = _free_blocks(answer, proposal, rng)
     each = (_outputs(answer, answer.aim.predictor, x) for x in blocks)
     outputs, low, high = map(np.concatenate, zip(*each, strict=True))
     log_ratios = np.concatenate([proposal.log_ratio(x) for x in blocks])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from projis._checks import FloatArray
 from projis._estimator.core import points as weighted
@@ -24,6 +25,9 @@ WAYS = np.linspace(0, 1, 7)
 SPREADS = np.array([1.5, 2.2])
 #: The shares of those two kinds, and of the run's own proposal, which knows every mode of a system.
 SHARES = np.array([0.55, 0.2, 0.25])
+#: With so many Monte Carlo points, real points show those scores better than a surrogate does that
+#: misplaces them by this share of their ranks.
+MANY_ORDINARY, DISORDER = 300, 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,13 @@ class Record:
         if system and not system.has_one_threshold:
             return cls(event, sample, None)
         outcomes = _outcomes(answer, points[inside]), _outcomes(answer, points[~inside])
-        return cls(event, sample, outcomes, partial(_on_the_way, answer) if points.bounds else None)
+        may_refine = points.bounds or (answer.aim and answer.counted)
+        return cls(
+            event,
+            sample,
+            outcomes,
+            partial(_on_the_way, answer, bool(points.bounds)) if may_refine else None,
+        )
 
 
 def _raw_scores(limit_state: LimitState, outputs: FloatArray) -> FloatArray:
@@ -115,10 +125,23 @@ def _outcomes(answer: Answer, points: Points) -> Outcomes:
     return replace(outcomes, low=low, high=high, reach=float(real.max()))
 
 
-def _on_the_way(answer: Answer) -> Outcomes:
+def _errs_at_ordinary_inputs(answer: Answer, predictor: Predictor) -> bool:
+    """Whether many Monte Carlo points show that a surrogate is only precise near the event."""
+    rows = answer.table.rows(Kind.MONTE_CARLO)
+    if rows.sum() < MANY_ORDINARY or not answer.counted:
+        return False
+    scores = answer.limit_state.scores(answer.table.outputs[rows])
+    ranks = stats.rankdata([scores, predictor.margin(answer.table.x[rows])], axis=1) / len(scores)
+    return bool(np.sqrt(np.mean((ranks[0] - ranks[1]) ** 2)) > DISORDER)
+
+
+def _on_the_way(answer: Answer, is_sharp: bool) -> Outcomes:
     assert answer.aim is not None
     projected = answer.aim.projected
     parts = projected.drawn_back(WAYS), projected.wide(SPREADS), answer.aim.proposal
-    proposal = Blend(parts, SHARES)
-    points = weighted.predicted(answer, proposal, np.random.default_rng(0))
+    proposal, rng = Blend(parts, SHARES), np.random.default_rng(0)
+    if is_sharp and not _errs_at_ordinary_inputs(answer, answer.aim.predictor):
+        points = weighted.predicted(answer, proposal, rng)
+    else:
+        points = weighted.stratified(answer, weighted.real(answer), proposal, rng)
     return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])

@@ -41,7 +41,8 @@ UNFORESEEN = 0.01
 #: An output may jump anywhere. So for a mean, every point gets this share of the average merit.
 ANYWHERE = 0.4
 #: Points that weigh more than this many times the probability lie too near the origin to fail,
-#: so their weight is no further reason to evaluate them.
+#: so their weight is no further reason to evaluate them. But the curve of the output needs them,
+#: so they are kept at least as often as the average point.
 HEAVIEST = 30
 #: The most numbers from which calls are chosen at once.
 BATCH = 2_000_000
@@ -88,7 +89,8 @@ class Block(NamedTuple):
         if isinstance(aim.predictor, MeanPredictor):
             merits = self.weights * self.prediction.feared
             return merits + ANYWHERE * merits.mean()
-        return np.minimum(self.weights, HEAVIEST) * np.hypot(self.prediction.feared, UNFORESEEN)
+        merits = np.minimum(self.weights, HEAVIEST) * np.hypot(self.prediction.feared, UNFORESEEN)
+        return np.maximum(merits, merits.mean() * (self.weights > HEAVIEST))
 
 
 class Integral:

@@ -137,9 +137,9 @@ class Fit:
     size: int
     #: For each recent test point: the ends of its error, in predicted standard deviations, and the
     #: number of points that the surrogate had learned from.
-    errors: FloatArray
+    errors: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
     #: The logarithm of its error over the least: in the long run, and in the last test.
-    lag: float
+    lag: float = 0.0
     last_lag: float = 0.0
 
     @cached_property

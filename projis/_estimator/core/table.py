@@ -25,6 +25,8 @@ class Kind(StrEnum):
     NEIGHBOURS = "neighbours"
     #: Points towards failure regions that a surrogate takes to be far out.
     CHECK = "check"
+    #: Points in the direction in which the output rises at a far-out failure.
+    SLOPE = "slope"
     #: An importance sample of the points at which the model goes wrong.
     FAULTS = "faults"
     #: One step of the Markov chains of subset simulation.

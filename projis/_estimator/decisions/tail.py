@@ -23,6 +23,8 @@ LEANING = 0.6
 WILD, INFINITE = 0.45, 0.8
 #: Weights with so heavy a tail double an error of this size. Their shape is read at so many scores.
 UNSTEADY, SHAPE_SCORES = 0.1, 24
+#: The largest weights are alike if the second number of them exceed this share of the largest.
+ALIKE, MANY_ALIKE = 1 / 4, 5
 #: The shape is read from the excesses that these shares of the points exceed.
 SHAPE_SHARES = 1 / 4, 1 / 16
 
@@ -170,9 +172,9 @@ class Tail:
 
 
 def _shape(log_weights: FloatArray) -> float:
-    """If the largest weights are equal, as those of Monte Carlo points are, there is no tail."""
+    """If the largest weights are alike, as those of Monte Carlo points are, there is no tail."""
     weights = np.exp(np.maximum(log_weights - log_weights.max(), -300))
-    return 0.0 if np.count_nonzero(weights == 1) > 1 else pareto_shape(weights)
+    return 0.0 if np.count_nonzero(weights > ALIKE) >= MANY_ALIKE else pareto_shape(weights)
 
 
 def _summed(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -112,7 +112,7 @@ class Borrowed:
     ) -> list[Indices]:
         """Submit the pieces, and return in their order those whose worker died."""
         waiting: dict[Future[Outcome], Indices] = {}
-        finished, lost = queue.SimpleQueue[Future[Outcome]](), []
+        finished, lost = queue.SimpleQueue[Future[Outcome]](), list[Indices]()
         try:
             for rows in pieces:
                 waiting[future := self._submit(task, x[rows])] = rows
