@@ -1,5 +1,7 @@
 """One output with several failure regions in the same units, among many inputs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -53,18 +55,22 @@ def test_a_model_that_only_bends_far_out_pays_for_one_false_alarm_at_most():
 @pytest.mark.parametrize("batch", [None, 60])
 def test_a_run_that_is_resumed_after_a_slope_ends_as_an_unbroken_one(tmp_path, batch):
     event = hidden(lambda *z: np.abs(z).max(axis=0), 4, 24, 4, 1 - (1 - 2 * tail(4)) ** 4)
+
+    def finished(study):
+        while (points := study.ask()) is not None:
+            study.tell(points, event.model(points))
+        return study.result()
+
     for seed in range(12):  # not every run has a suspect
         options = {"above": 4, "budget": 540, "rng": seed, "batch": batch}
-        whole = projis.probability(event.model, event.n, **options)
+        whole = finished(projis.Study(event.n, **options))
         purposes, rounds = whole.evaluations["purpose"], whole.evaluations["round"]
         if "slope" in purposes:
             break
     assert "slope" in purposes
     assert whole.calls <= 540
-    study = projis.Study(event.n, checkpoint=tmp_path / "study.sqlite", **options)
+    reopened = partial(projis.Study, event.n, checkpoint=tmp_path / "study.sqlite", **options)
+    study = reopened()
     for _ in range(rounds[purposes == "slope"][0]):
         study.tell(points := study.ask(), event.model(points))
-    again = projis.probability(
-        event.model, event.n, checkpoint=tmp_path / "study.sqlite", **options
-    )
-    assert again.value == whole.value
+    assert finished(reopened()).value == whole.value
