@@ -29,12 +29,13 @@ def test_a_round_that_promised_far_too_little_is_left_out_although_the_later_is_
 
 @pytest.mark.long
 def test_a_rough_surrogate_sharpens_the_curve_far_beyond_the_monte_carlo_points():
-    """The thousand Monte Carlo points alone would err by 9% and 18% at these levels."""
+    """It has less than half the error of the thousand Monte Carlo points alone."""
 
     def model(x):
-        return x[:, 0] + 0.1 * special.ndtri((1000 * x[:, 1]) % 1)
+        noise = special.ndtri((1000 * x[:, 0]) % 1)
+        return x[:, 1:].sum(axis=1) / 2 + 0.1 * noise
 
     levels, law = np.array([0.1, 0.03]), stats.norm(scale=np.sqrt(1.01))
-    runs = [projis.probability(model, 5, above=4.5, rng=seed) for seed in range(6)]
+    runs = [projis.probability(model, 5, above=4.5, rng=seed) for seed in range(12)]
     errors = [run.curve(law.isf(levels)).value / levels - 1 for run in runs]
-    assert np.sqrt(np.mean(np.square(errors))) < 0.05
+    assert np.mean(np.square(errors) / ((1 - levels) / (1000 * levels))) < 1 / 4
