@@ -9,6 +9,7 @@ from projis._estimator.core.answer import _counted
 from projis._estimator.core.limit_state import LimitState
 from projis._estimator.core.table import Batch, Entry, Kind, Table
 from projis._estimator.core.target import Event
+from tests.event_problems import TUNING
 
 
 def round_of(promised, correction):
@@ -39,3 +40,10 @@ def test_a_rough_surrogate_sharpens_the_curve_far_beyond_the_monte_carlo_points(
     runs = [projis.probability(model, 5, above=4.5, rng=seed) for seed in range(12)]
     errors = [run.curve(law.isf(levels)).value / levels - 1 for run in runs]
     assert np.mean(np.square(errors) / ((1 - levels) / (1000 * levels))) < 1 / 4
+
+
+def test_an_exact_surrogate_is_aimed_anew_after_a_round_that_stopped_just_short_of_the_event():
+    """That is a rare chance, and this seed has it."""
+    event = TUNING["very rare"]
+    result = projis.probability(event.model, event.n, above=event.threshold, budget=1000, rng=1001)
+    assert result.value == pytest.approx(event.value, rel=0.03, abs=0)

@@ -135,7 +135,7 @@ class Answer:
         if aim and not aim.has_arrived:
             aim = None
         if answer := cls._of_rounds(table, limit_state, aim, plan, rng):
-            if learned and (learned.surprises or (learned.suspect and learned.suspect.casts_doubt)):
+            if learned and learned.is_in_doubt:
                 answer = replace(answer, doubts=(UNEXPLAINED, *answer.doubts))
             # A small plain sample misses a heavy tail, so it cannot clear a mean of that doubt.
             if isinstance(limit_state.target, Mean) or not (plan.method == "auto" or answer.doubts):

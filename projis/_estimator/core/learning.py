@@ -56,8 +56,10 @@ class Learned:
     predictor: Predictor | None = None
     #: The rows of the failures that no surrogate explains.
     surprises: tuple[int, ...] = ()
-    #: A far failure that lies in none of the known regions.
-    suspect: suspects.Suspect | None = None
+    #: The row of a far failure that lies in no known region, and is still to be followed.
+    suspect: int | None = None
+    #: Whether the surprises or the suspects show that a failure mode may be missing.
+    is_in_doubt: bool = False
     #: Whether nearly all the outputs are alike, so that there is little to learn.
     is_flat: bool = False
     #: The number of rounds taken in. If the last of them changed no surrogate, what was known
@@ -81,7 +83,7 @@ class Learned:
     @property
     def has_found_more(self) -> bool:
         """Whether there are failures that the model's own surrogate does not explain."""
-        return len(self.selections) > 1 or bool(self.surprises or self.suspect)
+        return len(self.selections) > 1 or bool(self.surprises) or self.suspect is not None
 
     def _owners(self, table: Table, limit_state: LimitState, scores: FloatArray) -> Indices:
         """Far-out points and scores in other units would spoil a fit, so they teach none."""
@@ -198,17 +200,26 @@ class Learned:
         level = level if np.isfinite(level) else boundary
         predictor = Predictor(fits, level, units, rounding=boundary - level)
         surprises = learned._surprises(table, predictor, self)
-        suspect = learned._suspect(table, predictor)
+        suspect, casts_doubt = learned._suspect(table, predictor)
+        learned = replace(learned, suspect=suspect, is_in_doubt=casts_doubt or bool(surprises))
         predictor = replace(predictor, is_young=len(table) <= YOUNG)
-        return replace(learned, predictor=predictor, surprises=surprises, suspect=suspect)
+        return replace(learned, predictor=predictor, surprises=surprises)
 
-    def _suspect(self, table: Table, predictor: Predictor) -> suspects.Suspect | None:
-        """A system shows its modes apart. After a false alarm, the output simply bends far out."""
+    def _suspect(self, table: Table, predictor: Predictor) -> tuple[int | None, bool]:
+        """The row to follow, and whether there is doubt. A system shows its modes apart.
+
+        A false alarm ends the search, since the output simply bends far out. But one that is known
+        to hide modes has creases, which spoil a slope. A clear miss then stays a cause for doubt.
+        """
         is_pending = table.rounds[-1][-1].batch.kind == Kind.NEIGHBOURS
         had_false_alarm = len(table.of_kind(Kind.NEIGHBOURS)) - is_pending >= len(self.selections)
-        if self.limit_state.system or had_false_alarm:
-            return None
-        return suspects.worst(predictor, table, self.limit_state.inside(table.outputs))
+        if self.limit_state.system or (had_false_alarm and not self.fitted_modes):
+            return None, False
+        if not (found := suspects.worst(predictor, table, self.limit_state.inside(table.outputs))):
+            return None, False
+        if had_false_alarm:
+            return None, found.is_clear
+        return found.row, found.is_clear or len(self.selections) > 1
 
     def _surprises(self, table: Table, predictor: Predictor, before: "Learned") -> tuple[int, ...]:
         """The failures that teach no surrogate, or have no output, and that none explains."""

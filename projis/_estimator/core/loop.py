@@ -104,7 +104,10 @@ class Loop:
             return Refit.ALL
         variance = len(last.batch) * estimate.calls_error(last, limit_state) ** 2
         is_over = calls >= self.plan.most_calls and len(last.batch) >= MANY_CALLS
-        if (is_over or self._is_negligible(variance, calls)) and not probes:
+        # Before any call has failed, an aim may stop short of the event. That one must not stay.
+        had_failed = limit_state.inside(table.outputs[: len(before.owners)])[before.owners >= 0]
+        may_stay = had_failed.any() or not isinstance(limit_state.target, Event)
+        if (is_over or self._is_negligible(variance, calls)) and may_stay and not probes:
             return Refit.NONE
         return Refit.BEST if self._is_negligible(variance / 4, calls) else Refit.ALL
 
@@ -291,15 +294,15 @@ class Loop:
         plan, last, limit_state = self.plan, table.rounds[-1][-1].batch, learned.limit_state
         rows = learned.surprises * (learned.fitted_modes < exploration.MOST_MODES)
         suspect = None if learned.surprises else learned.suspect
-        if suspect and last.kind == Kind.NEIGHBOURS:
+        if suspect is not None and last.kind == Kind.NEIGHBOURS:
             batch = suspects.slope_batch(table, limit_state, log_probability)
             if batch and len(batch) <= room and learned.owners[-len(last) :].max() == NOBODY:
                 return [batch]
-        elif suspect and len(learned.selections) <= suspects.MOST_REGIONS:
+        elif suspect is not None and len(learned.selections) <= suspects.MOST_REGIONS:
             # The first rough fit of a hidden mode makes suspects of that mode's own failures.
             is_cheap = plan.n <= suspects.CHEAP * plan.horizon(calls) and not learned.fitted_modes
             if is_cheap or suspects.has_learned_enough(table, limit_state):
-                rows = (suspect.row,)
+                rows = (suspect,)
         if rows and exploration.may_follow(plan.n, room, plan.most_calls - calls):
             return [exploration.neighbours_batch(table.x[rows[0]], self.inputs._discrete, rng)]
         return []

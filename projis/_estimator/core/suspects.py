@@ -41,13 +41,10 @@ SD = 0.02
 
 @dataclass(frozen=True)
 class Suspect:
-    """The ``row`` of the one furthest from the known regions.
-
-    They cast doubt on the answer if one is a clear miss, or if the output is known to hide modes.
-    """
+    """The ``row`` of the one furthest from the known regions; and whether any is a clear miss."""
 
     row: int
-    casts_doubt: bool
+    is_clear: bool
 
 
 def worst(predictor: Predictor, table: Table, failed: Mask) -> Suspect | None:
@@ -68,8 +65,7 @@ def worst(predictor: Predictor, table: Table, failed: Mask) -> Suspect | None:
     gaps = (indices - table.x[rows] @ directions.T).min(axis=1) * (ranks < FORESEEN)
     if gaps.max() < GAP:
         return None
-    is_clear = bool(ranks[gaps >= GAP].min() < MISSED)
-    return Suspect(int(rows[np.argmax(gaps)]), is_clear or len(predictor.fits) > 1)
+    return Suspect(int(rows[np.argmax(gaps)]), bool(ranks[gaps >= GAP].min() < MISSED))
 
 
 def has_learned_enough(table: Table, limit_state: LimitState) -> bool:
