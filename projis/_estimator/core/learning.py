@@ -230,10 +230,10 @@ class Learned:
         # Far out, every refit is wrong somewhere new. So a point that was once explained stays so,
         # unless the output is known to hide modes, whose first rough fits explain too much.
         is_far = table.rows(Kind.EXPLORATION)
-        is_suspect = np.arange(len(table)) >= len(before.owners)
-        is_suspect[list(before.surprises)] = True
-        is_suspect |= len(predictor.fits) > 1
-        rows &= ~is_far | is_suspect
+        is_judged = np.arange(len(table)) >= len(before.owners)
+        is_judged[list(before.surprises)] = True
+        is_judged |= len(predictor.fits) > 1
+        rows &= ~is_far | is_judged
         if (near := rows & ~is_far).any() and (taught := failed & ~is_untaught).any():
             # An output that grows fast is deepest just where the surrogate puts it deepest.
             deepest = float(np.quantile(predictor.margin(table.x[taught]), DEEPEST))

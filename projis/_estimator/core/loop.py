@@ -265,11 +265,8 @@ class Loop:
             return [exploration.exploration_batch(size, n, log_probability, rng)]
         if batches := self._follow_up(table, learned, log_probability, room, calls, rng):
             return batches
-        is_fresh = table.rounds[-1][-1].batch.kind in (
-            Kind.EXPLORATION,
-            Kind.NEIGHBOURS,
-            Kind.SLOPE,
-        )
+        last = table.rounds[-1][-1].batch.kind
+        is_fresh = last in (Kind.EXPLORATION, Kind.NEIGHBOURS, Kind.SLOPE)
         if is_fresh and learned.predictor and room >= checks.MOST_CHECKS:
             is_inside = learned.limit_state.inside(table.outputs)
             failed = table.x[table.rows(Kind.EXPLORATION) & is_inside]

@@ -103,12 +103,14 @@ def new_region(table: Table, limit_state: LimitState, predictor: Predictor) -> S
     last, level = table.rounds[-1][-1], limit_state.level
     if last.batch.kind != Kind.SLOPE or not (failed := limit_state.inside(last.outputs)).any():
         return None
+    if not table.count(Kind.NEIGHBOURS):  # a damaged checkpoint may have lost them
+        return None
     scores = limit_state.scores(table.outputs)
     centre, direction, far_rate = _slope(table, scores)
     # The plane passes through the boundary, as the first failure and the point before it place it.
     pair = max(int(np.argmax(failed)), 1) - len(failed) - np.array([1, 0])
     distances, (low, high) = table.x[pair] @ direction, scores[pair]
-    if not (np.isfinite([low, high]).all() and low < high):
+    if not (far_rate and np.isfinite([low, high]).all() and low < high):
         return None
     rate = (high - low) / np.ptp(distances)
     index = max(distances[0] + (level - low) / rate, distances[0] - BEYOND[-1])
