@@ -109,12 +109,16 @@ class Learned:
         owners[self._founding(table, limit_state, scores)] = len(self.selections)
         return owners
 
+    def _unrewarded(self, table: Table) -> int:
+        """The number of points whose neighbours were evaluated, and have led to no mode."""
+        return len(table.of_kind(Kind.NEIGHBOURS)) - (len(self.selections) - 1)
+
     def _counts_depth(self, table: Table) -> bool:
         """Whether a deep failure may come from a second margin, in other units, within the output.
 
         A system shows its margins apart. After a false alarm, the output simply grows fast.
         """
-        had_false_alarm = len(table.of_kind(Kind.NEIGHBOURS)) >= len(self.selections)
+        had_false_alarm = self._unrewarded(table) > 0
         return self.limit_state.system is None and not had_false_alarm
 
     def _too_deep(self, table: Table, scores: FloatArray, is_deep: Mask) -> Mask:
@@ -201,9 +205,13 @@ class Learned:
         predictor = Predictor(fits, level, units, rounding=boundary - level)
         surprises = learned._surprises(table, predictor, self)
         suspect, casts_doubt = learned._suspect(table, predictor)
-        learned = replace(learned, suspect=suspect, is_in_doubt=casts_doubt or bool(surprises))
-        predictor = replace(predictor, is_young=len(table) <= YOUNG)
-        return replace(learned, predictor=predictor, surprises=surprises)
+        return replace(
+            learned,
+            predictor=replace(predictor, is_young=len(table) <= YOUNG),
+            surprises=surprises,
+            suspect=suspect,
+            is_in_doubt=casts_doubt or bool(surprises),
+        )
 
     def _suspect(self, table: Table, predictor: Predictor) -> tuple[int | None, bool]:
         """The row to follow, and whether there is doubt. A system shows its modes apart.
@@ -212,7 +220,7 @@ class Learned:
         to hide modes has creases, which spoil a slope. A clear miss then stays a cause for doubt.
         """
         is_pending = table.rounds[-1][-1].batch.kind == Kind.NEIGHBOURS
-        had_false_alarm = len(table.of_kind(Kind.NEIGHBOURS)) - is_pending >= len(self.selections)
+        had_false_alarm = self._unrewarded(table) - is_pending > 0
         if self.limit_state.system or (had_false_alarm and not self.fitted_modes):
             return None, False
         if not (found := suspects.worst(predictor, table, self.limit_state.inside(table.outputs))):

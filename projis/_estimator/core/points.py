@@ -135,16 +135,14 @@ def _edges(margins: FloatArray, weights: FloatArray) -> FloatArray:
     return np.array(edges)
 
 
-def stratified(
-    answer: Answer, points: Points, proposal: Proposal, rng: np.random.Generator
-) -> Points:
-    """Real ``points``, reweighted so that each stratum of the predicted margin has its true share.
+def stratified(answer: Answer, proposal: Proposal, rng: np.random.Generator) -> Points:
+    """The real points, reweighted so that each stratum of the predicted margin has its true share.
 
     Free points of the ``proposal`` give those shares. A poor surrogate gains nothing by this, and
     does no harm, since only real outputs are counted.
     """
     assert answer.aim is not None
-    x = np.concatenate(_free_blocks(answer, proposal, rng))
+    points, x = real(answer), np.concatenate(_free_blocks(answer, proposal, rng))
     free, own = answer.aim.predictor.margin(x), answer.aim.predictor.margin(points.x)
     order, weights = np.argsort(-own), np.exp(np.minimum(points.log_weights, 0))
     edges = _edges(own[order], weights[order])

@@ -143,5 +143,5 @@ def _on_the_way(answer: Answer, is_sharp: bool) -> Outcomes:
     if is_sharp and not _errs_at_ordinary_inputs(answer, answer.aim.predictor):
         points = weighted.predicted(answer, proposal, rng)
     else:
-        points = weighted.stratified(answer, weighted.real(answer), proposal, rng)
+        points = weighted.stratified(answer, proposal, rng)
     return _outcomes(answer, points[~answer.limit_state.inside(points.outputs)])
